@@ -23,6 +23,10 @@ class DeliveryError(DutypointError):
     """A message did not arrive. The text is safe to show and to log."""
 
 
+class UnansweredError(DeliveryError):
+    """The request went out and no answer came in time, so the message may have arrived."""
+
+
 def send(recipient: Recipient, message: Message, now: int, reached: set[str]) -> None:
     """Addresses in `reached` are skipped, and those that take the message are added to it."""
     if recipient.is_alertmanager:
