@@ -27,7 +27,11 @@ from dutypoint.config.units import (
 )
 from dutypoint.hydraulics.water import kinematic_viscosity
 
-Kind = Literal["level", "pressure", "flow", "running", "speed", "power", "current"]
+Kind = Literal[
+    "level", "pressure", "flow", "running", "speed", "power", "current", "fault", "available", "high_float", "spill"
+]
+# These are on or off, and have no unit.
+SWITCHES: frozenset[Kind] = frozenset(("running", "fault", "available", "high_float", "spill"))
 DIMENSIONS: dict[Kind, str] = {
     "level": "length",
     "pressure": "pressure",
@@ -71,6 +75,7 @@ class Well(Section):
     diameter: Length | None = Field(None, gt=0)
     volumes: tuple[tuple[Length, Volume], ...] = ()
     overflow: Length | None = Field(None, gt=0)
+    high: Length | None = Field(None, gt=0)  # the alarm level, which sound running never reaches
     # Above this the sewer backs up and stores water, so the well's volume balance no longer holds.
     inlet: Length | None = Field(None, gt=0)
 
@@ -80,6 +85,8 @@ class Well(Section):
             raise ValueError("give only one of `area`, `diameter` and `volumes`")
         if len(self.volumes) == 1 or any(b[0] <= a[0] or b[1] < a[1] for a, b in pairwise(self.volumes)):
             raise ValueError("`volumes` needs two or more [level, volume] rows, with both rising")
+        if self.high and self.overflow and self.high > self.overflow:
+            raise ValueError("`high` must not be above `overflow`")
         return self
 
     @property
@@ -137,12 +144,16 @@ class PumpSignals(Section):
     power: Signal | None = None
     current: Signal | None = None
     flow: Signal | None = None
+    fault: Signal | None = None
+    available: Signal | None = None
 
 
 class StationSignals(Section):
     level: Signal | None = None
     pressure: Signal | None = None
     flow: Signal | None = None
+    high_float: Signal | None = None
+    spill: Signal | None = None
 
 
 def _with_power_slot(point: Any) -> Any:
@@ -243,7 +254,7 @@ def _given(signals: Section) -> list[tuple[Any, Signal]]:
 
 def _channel(name: str, kind: Kind, pump: Pump | None, signal: Signal) -> Channel:
     pump_id = pump.id if pump else None
-    if kind == "running":
+    if kind in SWITCHES:
         return Channel(name, kind, pump_id, signal, 1.0)
     if signal.unit is None:
         raise ValueError(f"signal `{name}` needs a `unit`")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from dutypoint.monitor.confirmation import Sighting
 from dutypoint.monitor.evidence import Verdict
 from dutypoint.monitor.results import SEVERITY, Alert, Phase
 from dutypoint.monitor.tracks import RED
@@ -10,7 +11,6 @@ from dutypoint.monitor.tracks import RED
 _ALWAYS_RED = ("no_flow", "main_burst")
 # The numbers behind these are wrong, so their size is no reason to wake anyone.
 _NEVER_RED = ("flow_meter", "pressure_sensor", "level_sensor", "no_data")
-_REFRESH = 86_400_000  # ms after which the evidence of an open alert is written anew
 
 Symptoms = Mapping[str, tuple[int, Verdict]]  # the most telling first
 
@@ -26,12 +26,25 @@ class AlertBook:
     owner: str
     entries: list[_Entry] = field(default_factory=list)
 
-    def carry_over(self, alerts: Iterable[Alert]) -> None:
-        self.entries += [_Entry(alert, frozenset()) for alert in alerts]
+    def carry_over(self, alerts: Iterable[Alert]) -> bool:
+        """Make these the open alerts, and say whether that changed anything. A symptom left without one raises anew."""
+        held = {entry.alert.id: entry for entry in self.entries}
+        self.entries = [held.get(alert.id) or _Entry(alert, frozenset()) for alert in alerts]
+        return held.keys() != {entry.alert.id for entry in self.entries}
 
     @property
     def open(self) -> list[Alert]:
         return [entry.alert for entry in self.entries]
+
+    def as_now(self, sightings: Mapping[str, Sighting]) -> list[Alert]:
+        """The open alerts, each with what its symptoms last showed."""
+        alerts = []
+        for entry in self.entries:
+            own = [sightings[name] for name in entry.symptoms if name in sightings]
+            confirmed = max((each.confirmed for each in own if each.confirmed is not None), default=None)
+            shortfall = max((each.shortfall for each in own if each.shortfall is not None), default=None)
+            alerts.append(replace(entry.alert, confirmed=confirmed, shortfall=shortfall))
+        return alerts
 
     def update(
         self, now: int, symptoms: Symptoms, is_sound: Callable[[Alert], bool], overflow: float | None = None
@@ -48,10 +61,10 @@ class AlertBook:
             verdict = min((symptoms[name][1] for name in names), key=lambda each: each.cause == "unknown")
             phase = _phase(verdict, max(symptoms[name][0] for name in names), overflow)
             alert = _revised(entry.alert, verdict, phase, now) if entry else self._raised(verdict, phase, now)
+            alert = replace(alert, overflow_minutes=overflow)
             if entry:
                 earlier.remove(entry)
-            if not entry or alert is not entry.alert:
-                alert = replace(alert, overflow_minutes=overflow)
+            if not entry or alert.verdict != entry.alert.verdict:
                 changed.append(alert)
             self.entries.append(_Entry(alert, frozenset(names)))
         for entry in earlier:
@@ -87,9 +100,6 @@ def _phase(verdict: Verdict, level: int, overflow: float | None) -> Phase:
 
 
 def _revised(alert: Alert, verdict: Verdict, phase: Phase, now: int) -> Alert:
-    same = (alert.asset, alert.cause, alert.current_phase) == (verdict.asset, verdict.cause, phase)
-    if same and (now - alert.updated < _REFRESH or alert.evidence == verdict.evidence):
-        return alert
     return replace(
         alert,
         asset=verdict.asset,

@@ -7,6 +7,7 @@ from functools import partial
 from dutypoint.config.rules import Band
 from dutypoint.monitor import capacity, causes, outages
 from dutypoint.monitor.condition import Explanations, MainCondition, Recent, main_condition, recent, while_low
+from dutypoint.monitor.confirmation import Sighting
 from dutypoint.monitor.drawdown import trust_in
 from dutypoint.monitor.evidence import Evidence, Focus, Verdict, add_pumps, divided, mean
 from dutypoint.monitor.instruments import Instrument, motionless_limit
@@ -221,6 +222,18 @@ class Diagnosis:
         self._join_effects(found, {name: track for name, track, _ in tracked})
         self.faulty = frozenset(_SIGNALS[verdict.cause] for _, verdict in found.values() if verdict.cause in _SIGNALS)
         return found
+
+    def sightings(self) -> dict[str, Sighting]:
+        """By the names that `symptoms` gives."""
+        tracks = {symptom[0]: symptom[2] for symptom, _ in self._tracked()}
+        tracks |= {
+            f"energy/{mask}": seen.tracks["energy"] for mask, seen in self.pumps.sets.items() if "energy" in seen.tracks
+        }
+        tracks |= {"capacity": self.capacity, "required": self.required}
+        stalls = {f"stall/{place}": stall for place, stall in self.stalls.pumps.items()}
+        stalls["dead_meter"] = self.stalls.meter
+        found = {name: track.sighting for name, track in tracks.items() if track.phase}
+        return found | {name: Sighting(stall.confirmation.since) for name, stall in stalls.items()}
 
     def _forget_mended_leak(self) -> None:
         """Once the leak's effects are gone, that shows the repair many hours before the noisy rests can."""

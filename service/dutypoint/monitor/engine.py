@@ -5,7 +5,7 @@ It has no I/O and no clock and never looks ahead, and how the samples are cut in
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
 from dutypoint.config import Network
@@ -18,7 +18,7 @@ from dutypoint.monitor.intake import Intake, Taken
 from dutypoint.monitor.ledger import Ledger, Span, Sums
 from dutypoint.monitor.model import NetworkModel
 from dutypoint.monitor.pieces import Piece
-from dutypoint.monitor.results import Alert, Output, Period, Status
+from dutypoint.monitor.results import Alert, Output, Period, Shutdown, Status
 from dutypoint.monitor.station import StationWatch
 from dutypoint.monitor.status import station_status, trunk_status
 from dutypoint.monitor.tracks import ORANGE
@@ -57,8 +57,9 @@ def in_order(pieces: list[tuple[str, Piece]]) -> list[tuple[str, Piece]]:
 class Monitor:
     """Watches one network.
 
-    `detail` adds hourly periods and operating points to the output. If `checkpoint` does not fit, `open_alerts`
-    are carried on until shown to be over, and rows up to `quiet_until` build evidence but change no alert.
+    `detail` adds hourly periods and operating points to the output. `open_alerts` overrule those of `checkpoint`, and
+    are carried on until shown to be over. If the checkpoint does not fit, rows up to `quiet_until` build evidence but
+    change no alert.
     """
 
     def __init__(
@@ -69,8 +70,9 @@ class Monitor:
         *,
         detail: bool = False,
         checkpoint: bytes | None = None,
-        open_alerts: Sequence[Alert] = (),
+        open_alerts: Sequence[Alert] | None = None,
         quiet_until: int | None = None,
+        shutdowns: Sequence[Shutdown] = (),
     ) -> None:
         self._model = NetworkModel(network, benchmarks)
         self._zone, self._detail = zone, detail
@@ -80,15 +82,30 @@ class Monitor:
         self.resumed = isinstance(saved, State)
         if isinstance(saved, State):
             self._state = saved
-            return
-        state = self._state
-        state.quiet_until = state.quiet_until if quiet_until is None else quiet_until
-        watches: dict[str, StationWatch | TrunkWatch] = {**state.stations, **state.trunks.watches}
-        for name, watch in watches.items():
-            own = [alert for alert in open_alerts if alert.station == name and alert.cleared is None]
-            watch.book.carry_over(alert for alert in own if alert.cause != "no_data")
-            if name in state.silences:
-                state.silences[name].carry_over(alert for alert in own if alert.cause == "no_data")
+        elif quiet_until is not None:
+            self._state.quiet_until = quiet_until
+        if open_alerts is not None:
+            self._carry_over([alert for alert in open_alerts if alert.cleared is None])
+        self.set_shutdowns(shutdowns)
+
+    def set_shutdowns(self, shutdowns: Sequence[Shutdown]) -> None:
+        """All that are known, past ones too. They hold for the rows still to come, and are no part of a checkpoint."""
+        self._shutdowns = tuple(shutdowns)
+
+    def _watches(self) -> dict[str, StationWatch | TrunkWatch]:
+        return {**self._state.stations, **self._state.trunks.watches}
+
+    def _carry_over(self, alerts: Sequence[Alert]) -> None:
+        silences = self._state.silences
+        for name, watch in self._watches().items():
+            own = [alert for alert in alerts if alert.station == name]
+            # Values that never change are called no data too, but it is the station's watch that finds them.
+            frozen = {alert.id for alert in watch.book.open}
+            silent = [alert for alert in own if alert.cause == "no_data" and alert.id not in frozen]
+            if watch.book.carry_over(alert for alert in own if alert not in silent):
+                watch.next_review = 0
+            if name in silences:
+                silences[name].carry_over(silent)
 
     @property
     def position(self) -> int | None:
@@ -112,6 +129,7 @@ class Monitor:
         """End a history: the last row holds for one usual step, and the last hour and day are closed."""
         output = Output()
         self._take(self._state.intake.flush(None), output)
+        output.alerts += self.open_alerts()
         self._close(math.inf, output)
         return output
 
@@ -122,6 +140,15 @@ class Monitor:
         return station_status(
             self._model, state.stations[member], state.intake.stations[member], state.silences[member].open
         )
+
+    def open_alerts(self) -> list[Alert]:
+        """With their latest figures, which `feed` gives out only when a verdict changes."""
+        alerts = []
+        for name, watch in self._watches().items():
+            if own := watch.open_alerts():
+                overflow = self.status(name).overflow_minutes
+                alerts += [replace(alert, overflow_minutes=overflow) for alert in own]
+        return alerts + [alert for book in self._state.silences.values() for alert in book.open]
 
     def today(self, member: str) -> Period | None:
         """The open day so far."""

@@ -21,7 +21,14 @@ Cause = Literal[
     "level_sensor",
     "no_data",
     "unknown",
+    "high_level",
+    "spill",
+    "pump_unavailable",
 ]
+WellState = Literal["high", "spill"]
+Outcome = Literal["repaired", "false_alarm", "other_cause"]
+# Why a well rose: one of these, or the cause of the fault that was open.
+SpillCause = Literal["inflow", "no_pump_running", "out_of_service"] | Cause
 FlowOrigin = Literal["meter", "drawdown", "pump_curve", "rating"]
 
 SEVERITY: dict[Phase, int] = {"green": 0, "unknown": 1, "orange": 2, "red": 3}
@@ -39,6 +46,21 @@ CAUSE_TITLES: dict[Cause, str] = {
     "level_sensor": "Level sensor fault",
     "no_data": "No data",
     "unknown": "Cause not yet known",
+    "high_level": "High level",
+    "spill": "Spill",
+    "pump_unavailable": "Pump unavailable",
+}
+SPILL_CAUSE_TITLES: dict[SpillCause, str] = {
+    **{cause: title for cause, title in CAUSE_TITLES.items()},  # noqa: C416 - widens the keys' type
+    "inflow": "Inflow beyond capacity",
+    "no_pump_running": "No pump running",
+    "out_of_service": "Out of service",
+    "unknown": "Not known",
+}
+OUTCOME_TITLES: dict[Outcome, str] = {
+    "repaired": "Repaired",
+    "false_alarm": "False alarm",
+    "other_cause": "Another cause",
 }
 
 
@@ -58,6 +80,7 @@ class PumpIndicators:
     minutes_per_start: float | None = None
     energy_kwh: float | None = None
     excess_kwh: float | None = None  # what a pump at its benchmark would have saved
+    out_of_service_hours: float | None = None
 
 
 @dataclass(slots=True)
@@ -88,6 +111,10 @@ class Indicators:
     peak_flow_m3h: float | None = None  # highest steady flow
     start_level_m: float | None = None  # mean levels at which pumping starts and stops
     stop_level_m: float | None = None
+    peak_level_m: float | None = None
+    spills: int | None = None  # that began in the period
+    spill_hours: float | None = None
+    out_of_service_hours: float | None = None
     steady_hours: float | None = None
     covered_hours: float | None = None  # time for which there are samples
     flow_origin: FlowOrigin | None = None
@@ -125,7 +152,7 @@ class OperatingPoint:
 
 @dataclass(frozen=True, slots=True)
 class Alert:
-    """One fault. It is given out again under the same `id` when phase, cause or asset changes, and when it clears."""
+    """One fault. It is given out again under the same `id` when its `verdict` changes, and when it clears."""
 
     id: str  # letters, digits, - and _; the same samples always give the same id
     station: str  # the station's id, or the trunk's
@@ -139,6 +166,47 @@ class Alert:
     evidence: str
     action: str
     overflow_minutes: float | None = None  # when last updated
+    well: WellState | None = None  # the well's state, on the one alert that tells of it
+    outcome: Outcome | None = None  # what a person found. The store sets it, never the monitor
+    # Samples that all lie after this time show the fault, so a repair from before it has failed.
+    confirmed: int | None = field(default=None, repr=False)
+    shortfall: float | None = field(default=None, repr=False)  # points below the benchmark, of its worst symptom
+
+    @property
+    def verdict(self) -> tuple[str, Cause, Phase, WellState | None]:
+        """A change of this is news. A change of the figures alone is not."""
+        return self.asset, self.cause, self.current_phase, self.well
+
+
+@dataclass(frozen=True, slots=True)
+class Spill:
+    """One rise of a well to its overflow, or near it. It is given out again under the same `start` as it goes on."""
+
+    station: str
+    start: int  # when the well became high
+    end: int | None  # when it was no longer so; None while it lasts
+    kind: Literal["spill", "near_miss"]
+    cause: SpillCause
+    spill_start: int | None = None  # when it first went over
+    spill_hours: float | None = None
+    peak_level_m: float | None = None
+    volume_m3: float | None = None  # an estimate of what went over, where one can be made
+
+
+@dataclass(frozen=True, slots=True)
+class Shutdown:
+    """A time for which a station or a pump is out of service."""
+
+    id: int
+    station: str
+    asset: str  # `STATION` or `STATION/PUMP`
+    since: int
+    until: int
+    reason: str
+    by: str
+
+    def holds_at(self, time: int) -> bool:
+        return self.since <= time < self.until
 
 
 @dataclass(slots=True)
@@ -157,6 +225,8 @@ class Status:
     running: dict[str, bool | None] = field(default_factory=dict)
     overflow_minutes: float | None = None  # at the present rise; None unless the pumps are losing
     storage_minutes: float | None = None  # to overflow if all pumping stopped now
+    well: WellState | None = None
+    reason: str | None = None  # why the phase is unknown
 
 
 @dataclass(slots=True)
@@ -167,12 +237,14 @@ class Output:
     days: list[Period] = field(default_factory=list)
     hours: list[Period] = field(default_factory=list)  # these two only if the monitor keeps detail
     points: list[OperatingPoint] = field(default_factory=list)
+    spills: list[Spill] = field(default_factory=list)
 
     def extend(self, other: "Output") -> None:
         self.alerts += other.alerts
         self.days += other.days
         self.hours += other.hours
         self.points += other.points
+        self.spills += other.spills
 
 
 @dataclass(frozen=True, slots=True)

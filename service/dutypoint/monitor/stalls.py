@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from dutypoint.monitor import operating
+from dutypoint.monitor.confirmation import Confirmation
 from dutypoint.monitor.drawdown import Fill, fill_of
 from dutypoint.monitor.model import PumpModel, StationModel
 from dutypoint.monitor.numeric import NAN, otherwise
@@ -28,6 +29,7 @@ class Stall:
     expected_rise: float = NAN
     power: float = NAN
     level_rate: float = NAN  # m³/s, or m/s where the well's area is unknown
+    confirmation: Confirmation = field(default_factory=Confirmation)
 
 
 @dataclass(slots=True)
@@ -198,6 +200,7 @@ class Stalls:
 
     def _count(self, stall: Stall, stalled: bool, piece: Piece) -> None:
         before, limit = stall.active, self.model.rules.no_flow_after
+        stall.confirmation.add(stalled, piece.end, piece.seconds, limit)
         if stalled:
             # The settling time after the start counts too, if nothing moved at its end.
             lead = (piece.start - piece.origin) / 1000

@@ -124,6 +124,9 @@ class StationWatch:
         self.next_review = self._when_next(now, speak)
         return alerts
 
+    def open_alerts(self) -> list[Alert]:
+        return self.book.as_now(self.diagnosis.sightings()) if self.book.entries else []
+
     def _when_next(self, now: int, spoken: bool) -> int:
         persistence = self.model.rules.persistence
         youngest = max((entry.alert.raised if entry.symptoms else now for entry in self.book.entries), default=None)

@@ -1,9 +1,10 @@
 """One indicator through time: smoothing, persistence and hysteresis, all counted in running time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dutypoint.config.rules import Band, Rules
+from dutypoint.monitor.confirmation import Confirmation, Sighting
 from dutypoint.monitor.numeric import NAN
 
 GREEN, ORANGE, RED = 0, 1, 2
@@ -48,6 +49,11 @@ class Track:
     rows: float = 0.0
     better_for: float = 0.0
     sound_for: float = 0.0
+    confirmation: Confirmation = field(default_factory=Confirmation)
+
+    @property
+    def sighting(self) -> Sighting:
+        return Sighting(self.confirmation.since, 100 - self.value)
 
     def add(self, value: float, weight: float, seconds: float, rows: float, time: int) -> bool:
         """Take an observation, and say whether the phase changed."""
@@ -57,6 +63,8 @@ class Track:
             self.value = self.settled = 100.0
         # One wild reading lingers in the average, so only readings that are low themselves count as persisting.
         counts = 2 * value < 100 + self.orange
+        if self.phase:
+            self.confirmation.add(value < self.orange, time, seconds, self.persistence)
         gain = 1 - math.exp(-weight / self.smoothing)
         self.value += (value - self.value) * gain
         value = self.value

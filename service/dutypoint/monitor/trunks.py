@@ -49,6 +49,9 @@ class TrunkWatch:
         if self.log is not None:
             self.log.append(observation)
 
+    def open_alerts(self) -> list[Alert]:
+        return self.book.as_now({name: track.sighting for name, _, track, _ in self.main.symptoms() if track.phase})
+
     def review(self, now: int) -> list[Alert]:
         if now < self.next_review:
             return []
