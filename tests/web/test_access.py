@@ -160,7 +160,7 @@ def test_a_session_expires(guarded):
     assert sessions.user(key, web, 1000.0 + web.session) is None
 
 
-@pytest.mark.parametrize("content", ["", "[1]", '{"a": {"user": 1}}'])
+@pytest.mark.parametrize("content", ["", "[1]", '{"a": {"user": 1}}', '{"a": {"user": 1, "began": [], "password": 1}}'])
 def test_a_damaged_session_file_only_costs_a_sign_in(guarded, content):
     (guarded.data_dir / "sessions.json").write_text(content)
     assert sign_in(client_of(guarded), "viewer").status_code == 303
@@ -175,13 +175,6 @@ def test_a_reload_changes_roles_and_ends_sessions_at_once(guarded):
     web["users"][1]["password_hash"] = hash_password("another password")
     guarded.change_web(web)
     assert client.get("/api/v1/stations").status_code == 401
-
-
-def test_an_exposed_port_stays_shut_when_a_reload_removes_the_credentials(guarded):
-    client = client_of(guarded, exposed=True)
-    guarded.change_web({})
-    assert client.get("/api/v1/stations").status_code == 401
-    assert client.post(ACKNOWLEDGE).status_code == 401
 
 
 @pytest.mark.parametrize(

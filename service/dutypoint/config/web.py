@@ -77,6 +77,8 @@ class Web(Section):
     tls: Tls | None = None
     users: tuple[User, ...] = ()
     tokens: tuple[Token, ...] = ()
+    # Lets in everyone on this machine again, after the last user or token was removed.
+    open: bool = False
     session: Duration = Field(7 * 86400.0, ge=60, le=366 * 86400)
     refresh: Duration = Field(15.0, ge=1, le=3600)
 
@@ -103,6 +105,13 @@ class Web(Section):
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f"the name '{name}' is used twice; each user and token needs its own")
+        return self
+
+    @model_validator(mode="after")
+    def _open_or_guarded(self) -> Self:
+        # Left in place beside users, it would open the door on the day that the last of them is removed.
+        if self.open and self.has_credentials:
+            raise ValueError("`open` lets everyone in, so it cannot stand beside `users` or `tokens`; remove it")
         return self
 
     @property

@@ -11,6 +11,7 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dutypoint.config.web import Role, Web
+from dutypoint.web.admission import LOCKED, Admission
 from dutypoint.web.credentials import check_token
 from dutypoint.web.origins import is_cross_site, is_our_host
 from dutypoint.web.runtime import Runtime
@@ -20,6 +21,8 @@ LARGEST_BODY = 16 * 1024
 LONGEST_ADDRESS = 4 * 1024
 LARGEST_HEADERS = 32 * 1024
 _BODY_DEADLINE = 10.0
+# Seconds. Two reloads are further apart than this, so a user who is removed and put back is seen to have gone.
+_LOOK_FOR_RELOADS = 0.05
 
 _READING = ("GET", "OPTIONS")
 _OPEN_PATHS = ("/healthz", "/sign-in", "/sign-out")
@@ -43,7 +46,7 @@ class Caller:
     signed_in: bool = False  # has a session that can be ended
 
 
-# Whoever can reach a loopback port that has no credentials.
+# Whoever can reach a loopback port while the door is open.
 _LOCAL = Caller("local user", "operator")
 
 
@@ -57,6 +60,10 @@ def caller_of(request: Request) -> Caller | None:
     return caller
 
 
+def is_locked(request: Request) -> bool:
+    return bool(request.scope.get("locked"))
+
+
 def is_for_people(request: Request) -> bool:
     return not request.scope["path"].startswith(("/api/", "/metrics", "/healthz", "/openapi.json"))
 
@@ -67,6 +74,23 @@ class Guard:
         self._runtime = runtime
         self._sessions = sessions
         self._exposed = exposed
+        self._admission = Admission(runtime.data_dir / "credentials-required", exposed)
+        self._followed: Web | None = None
+        self._follow()
+
+    async def follow_reloads(self) -> None:
+        """Until cancelled. Sign-ins must end, and the log must tell of a lock, even when no request comes."""
+        while True:
+            await asyncio.sleep(_LOOK_FOR_RELOADS)
+            self._follow()
+
+    def _follow(self) -> Web:
+        web = self._runtime.config.web
+        if web is not self._followed:
+            self._sessions.end_lapsed(web, time.time())
+            self._admission.follow(web)
+            self._followed = web
+        return web
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -78,47 +102,62 @@ class Guard:
         send = _with_headers(send, secure=scope["scheme"] == "https")
         try:
             _check_size(scope)
-            redirect = self._admit(request, self._runtime.config.web)
+            answer = self._admit(request, self._follow())
             body = await _read_body(request)
         except _RefusalError as refusal:
             await refusal.response(scope, receive, send)
         except ClientDisconnect:
             return
         else:
-            await (redirect or self.app)(scope, _replay(body, receive), send)
+            await (answer or self.app)(scope, _replay(body, receive), send)
 
     def _admit(self, request: Request, web: Web) -> Response | None:
-        """Raises if the request is refused, and gives a redirect if a person should sign in first."""
-        if not is_our_host(request.headers.get("host", ""), web, self._exposed):
+        """Raises if the request is refused, and gives a reply if no route should answer it."""
+        door = self._admission.door
+        if not is_our_host(request.headers.get("host", ""), web, self._exposed, is_open=door == "open"):
             mend = "add it to `web.hosts`" if web.has_credentials else "that needs `web.users` and `web.hosts`"
             raise _RefusalError(400, f"this service does not answer to that host name; {mend}")
         changing = request.method not in _READING
         if changing and is_cross_site(request.headers, web):
             raise _RefusalError(403, "changes are not taken from another site's pages")
         caller = request.scope["caller"] = self._identify(request, web)
+        request.scope["locked"] = door == "locked"
         path = request.scope["path"]
+        if path == "/healthz" and door == "locked":
+            return self._health_when_locked()
         if path in _OPEN_PATHS or (path.startswith("/static/") and not changing):
             return None
-        if caller is None and not changing and is_for_people(request):
-            wanted = path + (f"?{query}" if (query := request.scope["query_string"].decode("latin-1")) else "")
-            return RedirectResponse(f"/sign-in?next={quote(wanted)}", 303)
         if caller is None:
-            challenge = {"WWW-Authenticate": 'Bearer realm="dutypoint"'}
-            raise _RefusalError(401, "sign in, or send a token as `Authorization: Bearer TOKEN`", challenge)
+            return _turn_away(request)
         if changing and caller.role != "operator":
             raise _RefusalError(403, "only an operator may change things")
         return None
 
+    def _health_when_locked(self) -> Response:
+        """No one can be let in to read the warning, so all are told. It is no failure: a restart would not mend it."""
+        failing = bool(self._runtime.health().problems)
+        document = {"status": "failing" if failing else "ok", "warnings": [f"Dutypoint is locked: {LOCKED}."]}
+        return JSONResponse(document, 503 if failing else 200)
+
     def _identify(self, request: Request, web: Web) -> Caller | None:
-        if not web.has_credentials:
-            # A reload can take the last credential away from a port that other machines reach.
-            return None if self._exposed else _LOCAL
+        if self._admission.door == "open":
+            return _LOCAL
         scheme, _, secret = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
             token = check_token(web, secret.strip())
             return Caller(token.name, token.role) if token else None
         user = self._sessions.user(request.cookies.get(self._sessions.cookie, ""), web, time.time())
         return Caller(user.name, user.role, signed_in=True) if user else None
+
+
+def _turn_away(request: Request) -> Response:
+    if request.method in _READING and is_for_people(request):
+        query = request.scope["query_string"].decode("latin-1")
+        wanted = request.scope["path"] + (f"?{query}" if query else "")
+        return RedirectResponse(f"/sign-in?next={quote(wanted)}", 303)
+    usual = "sign in, or send a token as `Authorization: Bearer TOKEN`"
+    detail = f"Dutypoint is locked: {LOCKED}" if is_locked(request) else usual
+    return JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": 'Bearer realm="dutypoint"'})
 
 
 def _check_size(scope: Scope) -> None:

@@ -22,7 +22,7 @@ def is_loopback(host: str) -> bool:
     return address.is_loopback if address else host.lower() == "localhost"
 
 
-def is_our_host(header: str, web: Web, exposed: bool) -> bool:
+def is_our_host(header: str, web: Web, exposed: bool, *, is_open: bool) -> bool:
     """A foreign name pointed at this machine (DNS rebinding) would make a stranger's page same-origin with ours."""
     match = _HOST_HEADER.fullmatch(header.lower())
     if match is None:
@@ -31,7 +31,7 @@ def is_our_host(header: str, web: Web, exposed: bool) -> bool:
     if is_loopback(host):
         return True
     # Any other name means a proxy or a network in front, and those must not be given the open local access.
-    if not web.has_credentials:
+    if is_open:
         return False
     if exposed and _address(host):
         return True  # an address cannot be rebound, and a container does not know its own

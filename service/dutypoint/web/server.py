@@ -103,8 +103,9 @@ async def serve(runtime: Runtime, listener: Listener, stop: asyncio.Event | None
     """Serve until `stop` is set or the task is cancelled. Either way, requests under way get a moment to finish."""
     to_thread.current_default_thread_limiter().total_tokens = _WORKERS
     tls = listener.tls
+    app = create_app(runtime, exposed=listener.exposed)
     settings = uvicorn.Config(
-        create_app(runtime, exposed=listener.exposed),
+        app,
         ssl_context_factory=(lambda _config, _default: tls) if tls else None,
         lifespan="off",
         ws="none",
@@ -120,9 +121,11 @@ async def serve(runtime: Runtime, listener: Listener, stop: asyncio.Event | None
     server = _Server(settings)
     serving = asyncio.create_task(server.serve([listener.socket]))
     stopping = asyncio.create_task((stop or asyncio.Event()).wait())
+    following = asyncio.create_task(app.follow_reloads())
     try:
         await asyncio.wait([serving, stopping], return_when=asyncio.FIRST_COMPLETED)
     finally:
         server.should_exit = True
         stopping.cancel()
+        following.cancel()
         await serving

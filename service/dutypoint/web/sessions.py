@@ -30,6 +30,11 @@ def _password_mark(user: User) -> str:
     return hash_token(user.password_hash.get_secret_value())
 
 
+def _holder(session: _Session, web: Web, now: float) -> User | None:
+    user = find_user(web, session.user)
+    return user if user and _password_mark(user) == session.password and now - session.began < web.session else None
+
+
 class Sessions:
     """Kept in a file, so that a restart does not blank the control room's wall display. It holds only hashes."""
 
@@ -38,18 +43,25 @@ class Sessions:
         self._lock = threading.Lock()
         self._sessions: dict[str, _Session] = {}
         # Losing this file costs a sign-in, so a damaged one is not worth stopping for.
-        with suppress(OSError, ValueError, TypeError, AttributeError):
-            self._sessions = {key: _Session(**value) for key, value in json.loads(path.read_bytes()).items()}
+        with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
+            self._sessions = {
+                key: _Session(str(value["user"]), float(value["began"]), str(value["password"]))
+                for key, value in json.loads(path.read_bytes()).items()
+            }
         # Cookies ignore ports, so two instances on one machine need a name each.
         self.cookie = f"dutypoint_{hash_token(str(path.resolve()))[-8:]}"
 
     def user(self, key: str, web: Web, now: float) -> User | None:
         """Looked up in today's configuration, so a removed user or a changed role counts at once."""
         session = self._sessions.get(hash_token(key))
-        if session is None or now - session.began >= web.session:
-            return None
-        user = find_user(web, session.user)
-        return user if user and _password_mark(user) == session.password else None
+        return _holder(session, web, now) if session else None
+
+    def end_lapsed(self, web: Web, now: float) -> None:
+        """Forget what this configuration does not honour, or putting a user or a password back would revive it."""
+        with self._lock:
+            kept = {name: session for name, session in self._sessions.items() if _holder(session, web, now)}
+            if len(kept) < len(self._sessions):
+                self._replace(kept)
 
     def begin(self, user: User, web: Web, now: float) -> str:
         key = new_token()

@@ -11,8 +11,9 @@ from fastapi import APIRouter, Request, Response
 from starlette.responses import RedirectResponse
 
 from dutypoint.config.web import User, Web
+from dutypoint.web.admission import LOCKED
 from dutypoint.web.credentials import check_password
-from dutypoint.web.guard import caller_of
+from dutypoint.web.guard import caller_of, is_locked
 from dutypoint.web.rendering import render_bare
 from dutypoint.web.replies import Service
 from dutypoint.web.sessions import Guesses, Sessions
@@ -47,9 +48,11 @@ class _Door:
     def show(self, request: Request, runtime: Service, next: str = "/") -> Response:
         if caller_of(request):
             return RedirectResponse(_destination(next), 303)
-        return _form(runtime.config.web, {"next": next})
+        return _locked() if is_locked(request) else _form(runtime.config.web, {"next": next})
 
     async def sign_in(self, request: Request, runtime: Service) -> Response:
+        if is_locked(request):
+            return _locked()
         web = runtime.config.web
         fields = dict(parse_qsl((await request.body()).decode("utf-8", "replace")))
         name = fields.get("name", "")
@@ -63,7 +66,8 @@ class _Door:
         # Counted before it is checked, or guesses sent together would all be free.
         self._guesses.failed(who, time.monotonic())
         user = await to_thread.run_sync(check_password, web, name, fields.get("password", ""), limiter=self._hashing)
-        if user is None:
+        # A reload during the check may have removed the user.
+        if user is None or user not in runtime.config.web.users:
             # Not the name: people type their password into that field.
             log.warning("A sign-in from %s failed", who[0])
             return _form(web, fields, "Wrong name or password.", 403)
@@ -85,6 +89,10 @@ class _Door:
         reply = RedirectResponse("/sign-in", 303)
         reply.delete_cookie(self._sessions.cookie)
         return reply
+
+
+def _locked() -> Response:
+    return render_bare("failure.html", 403, title="Dutypoint is locked", detail=LOCKED.replace("`", ""))
 
 
 def _form(web: Web, fields: dict[str, str], error: str = "", status: int = 200) -> Response:

@@ -29,11 +29,24 @@ function twin(part, old) {
   return [...part.querySelectorAll(old.tagName)].find(same);
 }
 
+const SIGNED_OUT = "You are signed out.";
+
+function signInLink() {
+  const link = Object.assign(document.createElement("a"), { className: "button sign-in", textContent: "Sign in again" });
+  link.href = `/sign-in?next=${encodeURIComponent(location.pathname + location.search)}`;
+  return link;
+}
+
 function showLost(reason) {
   const since = new Date(lastSuccess).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   document.body.classList.toggle("lost", Boolean(reason));
   document.getElementById("lost").hidden = !reason;
   document.getElementById("lost-text").textContent = reason ? `${reason} This page shows how things stood at ${since}.` : "";
+  if (reason === SIGNED_OUT) document.getElementById("lost-text").append(" ", signInLink());
+  // An open dialog covers the banner.
+  const form = document.querySelector("dialog[open] form");
+  if (form && reason === SIGNED_OUT && !offersSignIn(form)) showError(form, SIGNED_OUT);
+  if (form && !reason && offersSignIn(form)) showError(form, "");
 }
 
 async function refresh() {
@@ -42,7 +55,7 @@ async function refresh() {
   let page, failure;
   try {
     const reply = await fetch(location.href, { signal: AbortSignal.timeout(15000) });
-    if (reply.redirected) failure = "You are signed out; reload to sign in.";
+    if (reply.redirected) failure = SIGNED_OUT;
     else if (!reply.ok) failure = `Dutypoint answered with error ${reply.status}.`;
     else page = new DOMParser().parseFromString(await reply.text(), "text/html");
   } catch {
@@ -91,16 +104,59 @@ if (filters) {
   });
 }
 
-function openDialog(button) {
-  const dialog = document.getElementById(button.dataset.dialog);
+function openDialog({ dialog: id, to, method, subject }) {
+  const dialog = document.getElementById(id);
   const form = dialog.querySelector("form");
   // A note survives an accidental Escape, but never moves to another alert.
-  if (form.dataset.to !== button.dataset.to) form.reset();
-  form.dataset.to = button.dataset.to;
-  form.dataset.method = button.dataset.method ?? "POST";
-  dialog.querySelector(".subject").textContent = button.dataset.subject;
-  dialog.querySelector(".error").textContent = "";
+  if (form.dataset.to !== to) form.reset();
+  form.dataset.to = to;
+  form.dataset.method = method ?? "POST";
+  dialog.querySelector(".subject").textContent = subject;
+  showError(form, "");
   dialog.showModal();
+  return form;
+}
+
+const offersSignIn = (form) => Boolean(form.querySelector(".error .sign-in"));
+
+function showError(form, error) {
+  const place = form.querySelector(".error");
+  place.textContent = error;
+  if (error !== SIGNED_OUT) return;
+  const link = signInLink();
+  // Where the browser lets us store nothing, this page has to stay open to keep what was typed.
+  if (!keepDraft(form)) link.target = "_blank";
+  place.replaceChildren(`${SIGNED_OUT} This is not saved yet, but what you typed is kept. `, link);
+}
+
+// What was typed when a sign-in ended waits in this tab's storage until the page is back.
+const draftKey = `draft ${location.pathname}`;
+
+function withStorage(use) {
+  try {
+    use(sessionStorage);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function keepDraft(form) {
+  const [dialog, subject] = [form.closest("dialog").id, form.querySelector(".subject").textContent];
+  const draft = { ...form.dataset, dialog, subject, fields: [...new FormData(form)] };
+  return withStorage((storage) => storage.setItem(draftKey, JSON.stringify(draft)));
+}
+
+function restoreDraft(storage) {
+  const draft = JSON.parse(storage.getItem(draftKey));
+  if (!draft || !document.getElementById(draft.dialog)) return;
+  storage.removeItem(draftKey);
+  for (const field of openDialog(draft).querySelectorAll("[name]")) {
+    const values = draft.fields.filter(([name]) => name === field.name).map(([, value]) => value);
+    if (["checkbox", "radio"].includes(field.type)) field.checked = values.includes(field.value);
+    else if (values.length) field.value = values[0];
+    field.dispatchEvent(new Event("change", { bubbles: true }));
+  }
 }
 
 async function send(form) {
@@ -113,6 +169,7 @@ async function send(form) {
       body: form.dataset.method === "DELETE" ? undefined : JSON.stringify(body),
       signal: AbortSignal.timeout(30000),
     });
+    if (reply.status === 401) return SIGNED_OUT;
     return reply.ok ? "" : `Not saved: ${(await reply.json()).detail}`;
   } catch {
     return "No answer from Dutypoint, so this may not have been saved.";
@@ -121,7 +178,7 @@ async function send(form) {
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
-  if (button?.dataset.dialog) openDialog(button);
+  if (button?.dataset.dialog) openDialog(button.dataset);
   if (button?.dataset.units) {
     document.cookie = `dutypoint_units=${button.dataset.units}; path=/; max-age=31536000; samesite=lax`;
     refresh();
@@ -136,10 +193,14 @@ for (const form of document.querySelectorAll("dialog form")) {
     button.disabled = true;
     const error = await send(form);
     button.disabled = false;
-    form.querySelector(".error").textContent = error;
+    showError(form, error);
     if (error) return;
     form.reset();
     form.closest("dialog").close();
     refresh();
   });
+  form.addEventListener("input", () => offersSignIn(form) && keepDraft(form));
+  form.closest("dialog").addEventListener("close", () => withStorage((storage) => storage.removeItem(draftKey)));
 }
+
+withStorage(restoreDraft);
