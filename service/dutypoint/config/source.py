@@ -178,7 +178,8 @@ class Signal(Section):
     raw: tuple[float, float] | None = None
     # What the PLC holds when the instrument has failed.
     invalid: tuple[float, ...] = ()
-    # The states of a run signal that mean running; by default all but zero.
+    # The states of a switch that mean on; by default all but zero. A run signal may use either name.
+    on_when: tuple[float, ...] = ()
     running_when: tuple[float, ...] = ()
     node: str | None = None
     # Spelled `register` in the file; that name belongs to the models' metaclass.
@@ -222,6 +223,10 @@ class Signal(Section):
         if self.address + self.width > 65536:
             raise ValueError(f"a {self.type} at register {self.address} runs past the last register, 65535")
         return self
+
+    @property
+    def on_states(self) -> tuple[float, ...]:
+        return self.on_when or self.running_when
 
     @property
     def width(self) -> int:

@@ -16,6 +16,7 @@ RATED_RPM = 1450
 DIP_POSITION = 0.42  # of the main's length: where a descending leg starts, and gas gathers
 _BORES = (80, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800, 900, 1000, 1200, 1400, 1600)
 _SEWER_STORAGE = 2.5  # plan area once the sewer backs up ÷ the well's own
+_HIGH_OVER_INLET = 0.1  # m
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Kind:
     level: bool = True
     power: Literal["power", "current"] | None = "power"
     run_signal: bool = True
+    switches: tuple[Literal["high_float", "spill", "fault", "available"], ...] = ()  # further signals
+    high: bool = False  # `well.high` is configured
     unequal: bool = False
     series: bool = False
     volume_table: bool = False
@@ -153,14 +156,21 @@ def _draw_station(
         duty_head=needed,
         mean_inflow=load * flow,
         meter_lag=random.uniform(2, 8),
+        high=round(levels[-2] + _HIGH_OVER_INLET, 2),
     )
     main_mapping |= {"into": into} if into else {"outlet": f"{outlet} m"}
-    well = {"floor": f"{floor} m"} | well
+    well = {"floor": f"{floor} m"} | well | ({"high": f"{station.high} m"} if kind.high else {})
     return station, _station_mapping(kind, station, well, main_mapping | _route(kind, station), pump_mappings)
 
 
 def _station_mapping(kind: Kind, station: TrueStation, well: Mapping, main: Mapping, pumps: list[Mapping]) -> Mapping:
-    fitted = (("level", "m", kind.level), ("pressure", "bar", kind.gauge), ("flow", "m3/h", kind.meter))
+    fitted = (
+        ("level", "m", kind.level),
+        ("pressure", "bar", kind.gauge),
+        ("flow", "m3/h", kind.meter),
+        ("high_float", None, "high_float" in kind.switches),
+        ("spill", None, "spill" in kind.switches),
+    )
     mapping: Mapping = {"id": kind.id, "well": well}
     if kind.gauge:
         mapping["gauge"] = {"elevation": f"{station.gauge_elevation} m"}
@@ -275,6 +285,8 @@ def _pump_signals(kind: Kind, pump: str) -> Mapping:
         ("speed", "rpm", kind.drive != "fixed"),
         ("power", "kW", kind.power == "power"),
         ("current", "A", kind.power == "current"),
+        ("fault", None, "fault" in kind.switches),
+        ("available", None, "available" in kind.switches),
     )
     return {"signals": {name: _signal(kind, f"{pump}_{name}", unit) for name, unit, present in fitted if present}}
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dutypoint.samples import Floats
+from dutypoint.samples import Flags, Floats
 from dutypoint.simulator.design import DIP_POSITION
 from dutypoint.simulator.site import Site, TruePipe
 
@@ -24,11 +24,17 @@ FaultCause = Literal[
     "pressure_sensor",
     "level_sensor",
     "no_data",
+    "pump_trip",
+    "power_cut",
+    "storm",
 ]
 PUMP_CAUSES = ("pump_blockage", "pump_wear", "no_flow", "check_valve_leak")
+_AT_A_PUMP = (*PUMP_CAUSES, "pump_trip")
+_AT_A_STATION = ("no_data", "power_cut", "storm")
 PIPE_CAUSES = ("main_fouling", "gas_pocket", "main_obstruction", "main_burst")
 _SIGNALS = {"flow_meter": "flow", "pressure_sensor": "pressure", "level_sensor": "level"}
 _WANDER = 0.005  # of friction, for each of two slow swings
+_NOTICED_UP_TO = 0.75  # of a trip's `manner`
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,9 @@ class Fault:
     | pressure_sensor | offset ÷ the duty head, either sign | |
     | level_sensor | | frozen (up to 0.75) or at an impossible value |
     | no_data | | |
+    | pump_trip | | the PLC signals it and passes the turn on (up to 0.75), or waits for the next start level |
+    | power_cut | | (no pump runs or is available; the PLC and its instruments have a battery) |
+    | storm | extra inflow ÷ the duty flow; 2 is more than any drawn station can pump | |
     """
 
     cause: FaultCause
@@ -61,9 +70,9 @@ class Fault:
 
     def asset(self, site: Site) -> str:
         """What an alert for it should name."""
-        if self.cause in PUMP_CAUSES:
+        if self.cause in _AT_A_PUMP:
             return f"{self.station}/{self.pump}"
-        if self.cause == "no_data" or any(trunk.id == self.station for trunk in site.trunks):
+        if self.cause in _AT_A_STATION or any(trunk.id == self.station for trunk in site.trunks):
             return self.station
         return f"{self.station}/{_SIGNALS.get(self.cause, 'main')}"
 
@@ -83,7 +92,7 @@ def check_fault(site: Site, fault: Fault) -> None:
     places = [*stations, *(trunk.id for trunk in site.trunks if fault.cause in PIPE_CAUSES)]
     if fault.station not in places:
         raise ValueError(f"{fault.cause} cannot be at '{fault.station}'; choose from {', '.join(places)}")
-    if fault.cause in PUMP_CAUSES and all(pump.id != fault.pump for pump in stations[fault.station].pumps):
+    if fault.cause in _AT_A_PUMP and all(pump.id != fault.pump for pump in stations[fault.station].pumps):
         raise ValueError(f"station '{fault.station}' has no pump '{fault.pump}'")
 
 
@@ -91,6 +100,14 @@ class PumpCondition(NamedTuple):
     head: Floats  # share of its sound head
     power: Floats
     leak: Floats  # share of the duty flow
+
+
+class PumpSupply(NamedTuple):
+    """Whether a pump can run, and what the PLC knows of that."""
+
+    dead: Flags
+    tripped: Flags
+    available: Flags
 
 
 class PipeCondition(NamedTuple):
@@ -118,6 +135,23 @@ def pump_condition(faults: Sequence[Fault], station: str, pump: str, time: Float
         elif fault.cause == "check_valve_leak":
             leak += fault.size(time)
     return PumpCondition(head, power, leak)
+
+
+def pump_supply(faults: Sequence[Fault], station: str, pump: str, time: Floats) -> PumpSupply:
+    cut, tripped, unnoticed = np.zeros((3, len(time)), bool)
+    for fault in faults:
+        if (fault.cause, fault.station) == ("power_cut", station):
+            cut |= fault.progress(time) > 0
+        elif (fault.cause, fault.station, fault.pump) == ("pump_trip", station, pump):
+            state = tripped if fault.manner <= _NOTICED_UP_TO else unnoticed
+            state |= fault.progress(time) > 0
+    return PumpSupply(cut | tripped | unnoticed, tripped, ~(cut | tripped))
+
+
+def storm_share(faults: Sequence[Fault], station: str, time: Floats) -> Floats:
+    """The extra inflow, as a share of the duty flow."""
+    storms = (fault.size(time) for fault in faults if (fault.cause, fault.station) == ("storm", station))
+    return sum(storms, np.zeros_like(time))
 
 
 def pipe_condition(faults: Sequence[Fault], pipe: TruePipe, time: Floats, past: float = 0.0) -> PipeCondition:

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from dutypoint.config import Channel, Station
+from dutypoint.config.station import SWITCHES
 from dutypoint.hydraulics.water import UNIT_WEIGHT
 from dutypoint.samples import Flags, Floats, Samples, Times
 from dutypoint.simulator.design import MOTOR_WATTS_PER_AMPERE
-from dutypoint.simulator.faults import Fault
-from dutypoint.simulator.motion import Motion
+from dutypoint.simulator.faults import Fault, pump_supply
+from dutypoint.simulator.motion import Motion, StationMotion
 from dutypoint.simulator.site import TrueStation
 
 # Decimals that the logger keeps, in the units that `design` configures.
-DECIMALS = {"level": 2, "pressure": 3, "flow": 1, "running": 0, "speed": 0, "power": 2, "current": 2}
+DECIMALS = {"level": 2, "pressure": 3, "flow": 1, "speed": 0, "power": 2, "current": 2} | dict.fromkeys(SWITCHES, 0)
 _SPIKES_A_SAMPLE = 2e-4
 _BAD_CELLS_A_SAMPLE = 2e-4
 _GAPS_A_DAY = 0.2
@@ -48,9 +49,10 @@ class Instruments:
         own = [fault for fault in faults if fault.station == self._true.id]
         seconds, values = time / 1000, {}
         for channel in self._station.channels:
-            column = self._truth(motion, channel)
-            if channel.kind != "running":
-                column = self._misread(channel, self._disturb(channel, column), seconds, own)
+            if channel.kind in SWITCHES:
+                column = self._is_on(motion.stations[self._true.id], channel, own).astype(float)
+            else:
+                column = self._misread(channel, self._disturb(channel, self._truth(motion, channel)), seconds, own)
             values[channel.name] = np.round(column / channel.factor, DECIMALS[channel.kind]) * channel.factor
         return values
 
@@ -65,6 +67,15 @@ class Instruments:
                 column[self._few(len(time), _BAD_CELLS_A_SAMPLE)] = np.nan
         return Samples(time[kept], {name: column[kept] for name, column in values.items()})
 
+    def _is_on(self, station: StationMotion, channel: Channel, faults: Sequence[Fault]) -> Flags:
+        true = self._true
+        if channel.pump is None:
+            return station.level > (true.high if channel.kind == "high_float" else true.overflow)
+        if channel.kind == "running":
+            return station.running[[pump.id for pump in true.pumps].index(channel.pump)]
+        supply = pump_supply(faults, true.id, channel.pump, station.time)
+        return supply.tripped if channel.kind == "fault" else supply.available
+
     def _truth(self, motion: Motion, channel: Channel) -> Floats:
         true = self._true
         station = motion.stations[true.id]
@@ -74,7 +85,7 @@ class Instruments:
                 return station.power(place) / (MOTOR_WATTS_PER_AMPERE if channel.kind == "current" else 1)
             if channel.kind == "flow":
                 return station.pump_flows[place]
-            return np.where(station.running[place], station.speed if channel.kind == "speed" else 1.0, 0.0)
+            return np.where(station.running[place], station.speed, 0.0)
         if channel.kind != "pressure":
             return station.level if channel.kind == "level" else station.metered_flow()
         places = {f"{gauge.id}_pressure": (gauge.chainage, gauge.elevation) for gauge in self._station.main.gauges}

@@ -68,8 +68,8 @@ class StationMotion:
 
     @cached_property
     def level(self) -> Floats:
-        volume = self.at("volume") + self.at("inflow") * self._age - self.pumped
-        return np.interp(volume, self.true.volumes, self.true.levels)
+        gain = self.spread(self.steps["inflow"] - self.steps["spill"])
+        return self.true.level_at(self.at("volume") + gain * self._age - self.pumped)
 
     @cached_property
     def speed(self) -> Floats:

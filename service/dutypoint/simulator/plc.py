@@ -10,7 +10,7 @@ from typing import Any, Protocol, Self
 from urllib.parse import urlsplit
 
 from dutypoint.config.source import ModbusSource, OpcUaSource, is_polled
-from dutypoint.config.station import Channel, Station
+from dutypoint.config.station import SWITCHES, Channel, Station
 from dutypoint.errors import DutypointError, InputError
 
 
@@ -73,11 +73,11 @@ class SimulatedPlcs:
 def _raw(channel: Channel, value: float) -> float:
     """The number that the PLC holds for a value in SI."""
     signal = channel.signal
-    if channel.kind != "running" or math.isnan(value):
+    if channel.kind not in SWITCHES or math.isnan(value):
         scale, offset = signal.linear
         return (value / channel.factor - offset) / scale
-    running = signal.running_when or (1,)
-    return running[0] if value else next(state for state in range(len(running) + 1) if state not in running)
+    on = signal.on_states or (1,)
+    return on[0] if value else next(state for state in range(len(on) + 1) if state not in on)
 
 
 def _new_server(source: ModbusSource | OpcUaSource, writes: list[str]) -> _Server:

@@ -12,7 +12,7 @@ from asyncua.server.server import Server
 from asyncua.ua.status_codes import StatusCodes
 
 from dutypoint.config.source import NodeAddress, OpcUaSource, parse_node
-from dutypoint.config.station import Channel, Station
+from dutypoint.config.station import SWITCHES, Channel, Station
 
 _FIRST_OWN_NAMESPACE = 2
 _GROUP = 50
@@ -118,9 +118,9 @@ def _nodes(station: Station) -> list[str]:
 
 
 def _number_type(channel: Channel) -> type[float]:
-    if channel.kind != "running":
+    if channel.kind not in SWITCHES:
         return float
-    return int if channel.signal.bit is not None or channel.signal.running_when else bool
+    return bool if channel.signal.bit is None and channel.signal.on_states in ((), (0,), (1,)) else int
 
 
 def _node_id(identifier: Any, namespace: int) -> ua.NodeId:

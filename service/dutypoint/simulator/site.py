@@ -15,6 +15,7 @@ from dutypoint.samples import Floats
 VISCOSITY = kinematic_viscosity(15.0)
 _TABLE_ROWS = 129
 _TABLE_REACH = 4.0  # times the duty flow
+_WEIR_HEAD = 0.08  # m over the crest when the duty flow spills
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,33 @@ class TrueStation:
     duty_head: float
     mean_inflow: float
     meter_lag: float
+    high: float  # the alarm level, where a high float hangs
 
     @property
     def duty_flow(self) -> float:
         return self.main.duty_flow
+
+    @property
+    def overflow(self) -> float:
+        return self.levels[-1]
+
+    @property
+    def top_area(self) -> float:
+        return (self.volumes[-1] - self.volumes[-2]) / (self.levels[-1] - self.levels[-2])
+
+    def level_at(self, volume: Floats) -> Floats:
+        return np.interp(volume, self.volumes, self.levels) + np.maximum(volume - self.volumes[-1], 0) / self.top_area
+
+    def spilled(self, excess: float, seconds: float) -> float:
+        """How much of a volume above the crest goes over the weir in this time, at the head that is then left.
+
+        A weir's flow goes with its head to the power 1.5. Newton's method on the root of the head, from above.
+        """
+        weir, area = seconds * self.duty_flow / _WEIR_HEAD**1.5, self.top_area
+        root = min((excess / area) ** (1 / 2), (excess / weir) ** (1 / 3))
+        for _ in range(5):
+            root -= (weir * root**3 + area * root**2 - excess) / (3 * weir * root**2 + 2 * area * root)
+        return float(weir * root**3)
 
 
 @dataclass(frozen=True)

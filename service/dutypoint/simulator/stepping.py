@@ -14,7 +14,7 @@ import numpy as np
 from dutypoint.hydraulics.friction import bore_area, velocity_head
 from dutypoint.hydraulics.water import GRAVITY
 from dutypoint.samples import Floats
-from dutypoint.simulator.faults import Fault, change_times, pipe_condition, pump_condition
+from dutypoint.simulator.faults import Fault, change_times, pipe_condition, pump_condition, pump_supply, storm_share
 from dutypoint.simulator.inflow import MINUTES_A_DAY, day_of_inflow
 from dutypoint.simulator.site import Site, TruePipe, TruePump, TrueStation
 
@@ -36,9 +36,11 @@ FIELDS = (
     "surge",  # the amplitude that this set off
     "drop",  # of the water at the outlet, after a leak drained the main
     "end_drop",
+    "spill",  # the flow over the weir
 )
 _LONGEST_STEP = 600.0
 _SHORTEST_STEP = 2.0
+_SPILLING_STEP = 30.0  # the head on the weir settles within a minute or so
 _CLOSE_ENOUGH = 0.015  # of the duty flow; Newton's next step would be the square of it
 _MOST_ITERATIONS = 14
 
@@ -92,6 +94,7 @@ class _Unit:
         self.shut_off = self.linear = self.square = self.leak = 0.0
         self.flow = self.supply = self.give = 0.0
         self.usual_flow = flow
+        self.dead, self.available = False, True  # the truth, and what the PLC believes
 
     def wear(self, heads: Sequence[float]) -> None:
         """Take each pump's share of its sound head. One that moves nothing stops all in series with it."""
@@ -113,7 +116,9 @@ class _Station:
         self.queue, self.running = list(self.units), list[_Unit]()
         stop, lag_stop, full = self._volume(control.stop), self._volume(control.lag_stop), self._volume(control.full)
         band, variable = full - stop, control.lowest_speed < 1
-        # Indexed by how many units run.
+        self.called = 0  # how many units the level calls for
+        self.crest = true.volumes[-1]
+        # Indexed by that number.
         self.uppers = [*(self._volume(level) for level in control.starts), inf]
         self.lowers = [-inf, stop, *[lag_stop] * len(control.starts)]
         self.tolerance = 0.012 * band
@@ -125,7 +130,7 @@ class _Station:
         self.inflows: list[float] = []
         self.record: list[float] = []
         self.began: tuple[float, ...] = ()
-        self.inflow = self.flow = self.lag = self.surge = self.leak = self.well_head = self.decay = 0.0
+        self.inflow = self.storm = self.flow = self.lag = self.surge = self.leak = self.well_head = self.decay = 0.0
         self.speed = self.time_constant = 1.0
         self.switched = self.duty_since = time
         self.bits = 0
@@ -184,18 +189,27 @@ class _Station:
 
     def switch(self, time: float) -> bool:
         """Do what the PLC would at this level; true if it did anything."""
-        count, volume = len(self.running), self.volume
+        count, volume = self.called, self.volume
         if volume >= self.uppers[count] - self.tolerance:
             count += 1
         elif volume <= self.lowers[count] + self.tolerance:
             count = 0 if volume <= self.lowers[1] + self.tolerance else count - 1
         elif not count or time - self.duty_since < self.true.control.longest_run or count == len(self.units):
             return False
-        if not count or count == len(self.running):
+        if not count or count == self.called:
             self.queue.append(self.queue.pop(0))
-        if not self.running or count == len(self.running):
+        if not self.called or count == self.called:
             self.duty_since = time
-        self._run(self.queue[:count], time)
+        self.called = count
+        return self.call(time)
+
+    def call(self, time: float) -> bool:
+        """Run those of the units called for that can; true if any started or stopped."""
+        chosen = [unit for unit in self.queue if unit.available][: self.called]
+        units = [unit for unit in chosen if not unit.dead]
+        if sum([unit.bits for unit in units]) == self.bits:
+            return False
+        self._run(units, time)
         return True
 
     def _run(self, units: list[_Unit], time: float) -> None:
@@ -226,10 +240,12 @@ class _Station:
 
     def wish(self) -> float:
         """The longest step that this station can take."""
-        count, net = len(self.running), self.inflow - self.flow
+        count, net = self.called, self.inflow - self.flow
+        if self.volume >= self.crest:
+            return _SPILLING_STEP
         if not net:
             return _LONGEST_STEP
-        target = self.uppers[count] if net > 0 else self.lowers[count]
+        target = min(self.uppers[count], self.crest) if net > 0 else self.lowers[count]
         step = (target - self.volume + self.lag * self.time_constant) / net
         return min(step, self.most_change / abs(net), self.longest_step) if count else step
 
@@ -238,18 +254,24 @@ class _Station:
         self.decay = exp(-step / constant)
         self.record += (time, step, judged, self.volume, self.inflow, self.flow)
         self.began = (constant, self.speed, *[unit.flow for unit in self.by_pump])
-        self.fill_to(self.volume + (self.inflow - self.flow) * step - self.lag * constant * (1 - self.decay))
+        volume = self.volume + (self.inflow - self.flow) * step - self.lag * constant * (1 - self.decay)
+        self.fill_to(volume - self._spilled(volume, step))
+
+    def _spilled(self, volume: float, step: float) -> float:
+        return self.true.spilled(volume - self.crest, step) if volume > self.crest else 0.0
 
     def end(self, step: float, drop: float, end_drop: float) -> float:
         """Close the step, and return the volume that went into the main."""
         constant, speed, *flows = self.began
         flow = self.main.flow
         slope = (flow - self.flow) / step
-        self.record += (slope, self.lag, constant, speed, self.speed, self.bits, self.switched, self.surge)
-        self.record += (drop, end_drop, *flows, *[unit.flow for unit in self.by_pump])
         trail = constant * slope
         pumped = ((flow + self.flow) / 2 - trail) * step + (self.lag + trail) * constant * (1 - self.decay)
-        self.volume = min(self.volume + self.inflow * step - pumped, self.true.volumes[-1])
+        volume = self.volume + self.inflow * step - pumped
+        spilled = self._spilled(volume, step)
+        self.record += (slope, self.lag, constant, speed, self.speed, self.bits, self.switched, self.surge)
+        self.record += (drop, end_drop, spilled / step, *flows, *[unit.flow for unit in self.by_pump])
+        self.volume = volume - spilled
         self.lag = (self.lag + trail) * self.decay - trail
         self.flow = flow
         return pumped
@@ -280,16 +302,15 @@ class Stepper:
         times = change_times(faults, self.time, until)
         pipes = [*self._trunks, *(station.main for station in self._stations)]
         pipe_states = [np.transpose(pipe_condition(faults, pipe.true, times)).tolist() for pipe in pipes]
-        pump_states = [
-            np.transpose([pump_condition(faults, true.id, pump.id, times) for pump in true.pumps]).tolist()
-            for true in self._site.stations
-        ]
+        pump_states = [_pump_states(faults, true, times) for true in self._site.stations]
+        storms = [(true.duty_flow * storm_share(faults, true.id, times)).tolist() for true in self._site.stations]
         for row, end in enumerate([*times[1:].tolist(), until]):
             for pipe, states in zip(pipes, pipe_states, strict=True):
                 pipe.friction, pipe.throttle, pipe.flowing, pipe.resting = states[row]
-            for station, states in zip(self._stations, pump_states, strict=True):
-                heads, _, leaks = states[row]
-                _set_condition(station, heads, leaks)
+            for station, states, storm in zip(self._stations, pump_states, storms, strict=True):
+                station.storm = storm[row]
+                _set_condition(station, *states[row])
+                station.call(self.time)
             self._run_to(end)
         records = [
             np.array(station.record).reshape(-1, len(FIELDS) + 2 * len(station.by_pump)) for station in self._stations
@@ -312,7 +333,7 @@ class Stepper:
             minute = int(time // 60) % MINUTES_A_DAY
             step = _LONGEST_STEP
             for station in stations:
-                station.inflow = station.inflows[minute]
+                station.inflow = station.inflows[minute] + station.storm
                 step = min(step, station.wish())
             step = max(step, _SHORTEST_STEP)
             later = time + step if time + step < end - 0.001 else end
@@ -368,12 +389,27 @@ class Stepper:
                 station.inflows = day_of_inflow(self._site.seed, place, station.true, day, self._storms).tolist()
 
 
-def _set_condition(station: _Station, heads: list[float], leaks: list[float]) -> None:
+def _pump_states(faults: Sequence[Fault], true: TrueStation, times: Floats) -> list[list[list[float]]]:
+    """By time, what `_set_condition` takes."""
+    columns = []
+    for pump in true.pumps:
+        condition = pump_condition(faults, true.id, pump.id, times)
+        supply = pump_supply(faults, true.id, pump.id, times)
+        columns.append((condition.head, condition.leak, supply.dead, supply.available))
+    states: list[list[list[float]]] = np.transpose(columns).tolist()
+    return states
+
+
+def _set_condition(
+    station: _Station, heads: list[float], leaks: list[float], dead: list[float], available: list[float]
+) -> None:
     true = station.true
     per_root_head = true.duty_flow / sqrt(true.duty_head - (true.gauge_elevation - true.floor - true.control.stop))
     for unit in station.units:
         unit.wear([heads[place] for place in unit.places])
         unit.leak = per_root_head * max(leaks[place] for place in unit.places)
+        unit.dead = any(dead[place] for place in unit.places)
+        unit.available = all(available[place] for place in unit.places)
         if unit.shut_off < 0:
             unit.flow = 0.0
     station.find_leak()

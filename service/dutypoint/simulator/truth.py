@@ -23,6 +23,8 @@ class TrueDay:
     head_pct: dict[str, float | None]
     run_hours: dict[str, float]
     energy_kwh: float
+    spill_hours: float  # with the level above the overflow
+    spilled_m3: float
 
 
 class _Days:
@@ -62,6 +64,7 @@ def _pipe_days(days: _Days, pipe: TruePipe, middle: Motion, end: Motion) -> dict
     resistances = days.percent(pipe.loss(flow) * flowing, middle.loss(pipe) * flowing)
     volumes = days.total(np.sum([np.maximum(station.pumped, 0) for station in end.feeders(pipe)], axis=0))
     heads, hours, energies = _pump_days(days, middle.stations.get(pipe.id))
+    spill_hours, spilled = _spill_days(days, end.stations.get(pipe.id))
     return {
         date: TrueDay(
             volumes[row],
@@ -69,9 +72,20 @@ def _pipe_days(days: _Days, pipe: TruePipe, middle: Motion, end: Motion) -> dict
             {pump: column[row] for pump, column in heads.items()},
             {pump: column[row] for pump, column in hours.items()},
             energies[row],
+            spill_hours[row],
+            spilled[row],
         )
         for row, date in enumerate(days.dates)
     }
+
+
+def _spill_days(days: _Days, end: StationMotion | None) -> tuple[list[float], list[float]]:
+    if end is None:
+        return [0.0] * len(days.dates), [0.0] * len(days.dates)
+    heads = np.array([end.true.level_at(end.steps["volume"]), end.level]) - end.true.overflow
+    # Within a step the level is taken as straight.
+    over = np.maximum(heads, 0).sum(axis=0) / np.maximum(np.abs(heads).sum(axis=0), 1e-12)
+    return days.total(over * days.lengths / 3600), days.total(end.steps["spill"] * days.lengths)
 
 
 def _pump_days(
