@@ -18,6 +18,7 @@ services:
     # It does not wait for InfluxDB: polling starts at once, and points wait in the store.
     environment:
       DUTYPOINT_ADMIN_HASH: ${DUTYPOINT_ADMIN_HASH:?copy example.env to .env and fill it in}
+      DUTYPOINT_URL: ${DUTYPOINT_URL:-http://127.0.0.1:8420}
       INFLUXDB_URL: http://influxdb:8086
       INFLUXDB_TOKEN: ${INFLUXDB_TOKEN:?copy example.env to .env and fill it in}
     ports: ["127.0.0.1:8420:8420"]

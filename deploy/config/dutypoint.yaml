@@ -9,6 +9,8 @@ influxdb:
   token: ${INFLUXDB_TOKEN}
 
 web:
+  # Links in messages start with this.
+  url: ${DUTYPOINT_URL:-http://127.0.0.1:8420}
   users:
     - name: admin
       role: operator

@@ -49,6 +49,11 @@ spec:
         - name: dutypoint
           image: dutypoint:1.0.0
           args: [run, --region, north]
+          env:
+            # Links in this region's messages start with this. Put its ingress's address here; this one is the
+            # address under `kubectl port-forward`, and opens on no phone.
+            - name: DUTYPOINT_URL
+              value: http://127.0.0.1:8420
           envFrom:
             - secretRef:
                 name: dutypoint

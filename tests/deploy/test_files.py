@@ -123,6 +123,7 @@ def test_the_service_writes_to_the_bucket_that_compose_makes(services, monkeypat
     read = services["grafana"]["environment"]
     assert (read["INFLUXDB_URL"], read["INFLUXDB_BUCKET"]) == (influxdb.url, influxdb.bucket)
     assert config.web.has_credentials
+    assert config.web.base_url == f"http://{published(services['dutypoint']['ports'][0]).split(':8420')[0]}:8420"
 
 
 def test_grafana_finds_its_data_source_and_dashboards(services):
@@ -189,7 +190,10 @@ def test_each_region_has_one_pod_that_watches_its_own_stations(region, station, 
     monkeypatch.setenv("INFLUXDB_URL", "http://127.0.0.1:8086")
     monkeypatch.setenv("INFLUXDB_TOKEN", "secret-token")
     monkeypatch.setenv("DUTYPOINT_ADMIN_HASH", hash_password("x" * 12))
-    chosen = options_of(statefulset["template"]["spec"]["containers"][0]["args"])["region"]
+    (container,) = statefulset["template"]["spec"]["containers"]
+    monkeypatch.setenv(container["env"][0]["name"], f"https://{region}.localhost")
+    assert load_config(tmp_path).web.base_url == f"https://{region}.localhost"
+    chosen = options_of(container["args"])["region"]
     assert list(select_region(load_config(tmp_path), chosen).stations_by_id) == [station]
 
 

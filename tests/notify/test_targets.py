@@ -7,10 +7,11 @@ import pytest
 from dutypoint.config.notify import Target
 from dutypoint.errors import ConfigError
 from dutypoint.notify import check_targets
-from dutypoint.notify.sending import without_secrets
+from dutypoint.notify.failures import without_secrets
 from tests.support.receivers import configured
 
 URL = "json://127.0.0.1:9/hook"
+REACHABLE = {"url": "https://pumps.invalid"}
 
 
 @pytest.mark.parametrize(
@@ -65,10 +66,36 @@ def test_a_configuration_does_not_show_its_urls():
 
 
 def test_a_misspelt_region_is_pointed_out():
-    assert check_targets(configured([{"url": URL, "regions": ["north", "suoth"]}])) == [
+    assert check_targets(configured([{"url": URL, "regions": ["north", "suoth"]}], web=REACHABLE)) == [
         "notify: no target takes red alerts in the region 'south'",
         "notify: no station here is in the region 'suoth'",
     ]
+
+
+# Only text: nothing is bound or looked up.
+@pytest.mark.parametrize(
+    ("web", "link"),
+    [
+        ({}, "http://127.0.0.1:8420"),
+        ({"listen": "0.0.0.0:81"}, "http://127.0.0.1:81"),
+        ({"listen": "0:81"}, "http://127.0.0.1:81"),
+        ({"listen": "[::]:81"}, "http://[::1]:81"),
+        ({"url": "https://0.0.0.0"}, "https://127.0.0.1"),
+        ({"url": "http://localhost:81/"}, "http://localhost:81"),
+    ],
+)
+def test_a_link_that_no_phone_can_open_is_pointed_out(web, link):
+    warning = f"web.url: links to {link} open on this machine only; set an address that phones can reach"
+    assert check_targets(configured([{"url": URL}], web=web)) == [warning]
+    assert check_targets(configured([], web=web, report={"mail": [URL]}))[-1] == warning
+    assert warning not in check_targets(configured([], web=web))
+    assert check_targets(configured([{"url": URL}], web=web | REACHABLE)) == []
+
+
+@pytest.mark.parametrize("web", [{"url": "http://localhost:port"}, {"listen": "[1.2]:81"}])
+def test_an_address_that_makes_no_link_is_refused(web):
+    with pytest.raises(ConfigError, match=r"web\.(url|listen)"):
+        configured([], web=web)
 
 
 def test_every_part_of_a_url_is_taken_out_of_an_error():

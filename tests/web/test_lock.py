@@ -30,8 +30,9 @@ def test_removing_the_last_credential_locks_the_door_and_says_so(guarded, caplog
     for reply in (client.get(STATIONS), client.post("/api/v1/alerts/weak-pump_blockage/acknowledge")):
         assert (reply.status_code, "is locked" in reply.json()["detail"]) == (401, True)
     behind_proxy = client.get("/", headers={"Host": "pumps.invalid"}, follow_redirects=True)
-    for reply in (client.get("/alerts", follow_redirects=True), client.post("/sign-in", data=OPERATOR), behind_proxy):
-        assert (reply.status_code, "Dutypoint is locked" in reply.text) == (403, True)
+    pages = (client.get("/alerts", follow_redirects=True), behind_proxy, client.post("/sign-in", data=OPERATOR))
+    assert all("Dutypoint is locked" in reply.text for reply in pages)
+    assert [reply.status_code for reply in pages] == [200, 200, 403]
     health = client.get("/healthz")
     assert (health.status_code, "is locked" in health.json()["warnings"][0]) == (200, True)
     guarded.state = Health(problems=("polling of Mill Lane has stalled",))

@@ -1,6 +1,7 @@
 """Where the pages are served, and who may see them."""
 
 import re
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
@@ -24,7 +25,28 @@ def split_address(text: str) -> tuple[str, int]:
     match = _ADDRESS.fullmatch(text.strip())
     if match is None or int(match["port"]) > 65535:
         raise ValueError(f"'{text}' is not HOST:PORT; write it like {DEFAULT_LISTEN} or [::1]:8420")
+    if match["six"] and not isinstance(as_address(match["six"]), IPv6Address):
+        raise ValueError(f"'{text}' is not HOST:PORT; only an IPv6 address goes in brackets")
     return match["six"] or match["host"], int(match["port"])
+
+
+def as_address(host: str) -> IPv4Address | IPv6Address | None:
+    try:
+        return ip_address(host)
+    except ValueError:
+        return None
+
+
+def is_loopback(host: str) -> bool:
+    address = as_address(host)
+    return address.is_loopback if address else host.lower() == "localhost"
+
+
+def link_host(host: str) -> str:
+    """As a link writes it. `0.0.0.0` and `::` are addresses to listen on, and lead nowhere."""
+    if set(host) <= set("0.:"):
+        return "[::1]" if ":" in host else "127.0.0.1"
+    return f"[{host}]" if ":" in host else host
 
 
 def _host_name(name: str) -> str:
@@ -95,7 +117,7 @@ class Web(Section):
             return None
         parts = urlsplit(text)
         extra = parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc
-        if parts.scheme not in ("http", "https") or not parts.hostname or extra:
+        if parts.scheme not in ("http", "https") or not parts.hostname or extra or parts.port == 0:
             raise ValueError("write the address like https://HOST or https://HOST:8420, with no path or password")
         return f"{parts.scheme}://{parts.netloc.lower()}"
 
@@ -121,4 +143,5 @@ class Web(Section):
     @property
     def base_url(self) -> str:
         """What links to the pages start with."""
-        return self.url or f"{'https' if self.tls else 'http'}://{self.listen}"
+        parts = urlsplit(self.url or f"{'https' if self.tls else 'http'}://{self.listen.strip()}")
+        return f"{parts.scheme}://{link_host(parts.hostname or '')}" + ("" if parts.port is None else f":{parts.port}")

@@ -21,7 +21,8 @@ def label_sets(case: Case, told: Announcement | None) -> list[Labels]:
 
     An orange that turns red therefore fires under both severities until it clears.
     """
-    known: list[Labels] = json.loads(told.labels) if told else []
+    # One that comes back after its all-clear starts afresh, or an orange would fire as the red that it once was.
+    known: list[Labels] = json.loads(told.labels) if told and told.phase != "green" else []
     severity = "critical" if case.phase == "red" else "warning"
     if known and (case.alert.cleared is not None or known[-1]["severity"] in (severity, "critical")):
         return known
@@ -52,9 +53,9 @@ def documents(case: Case, labels: list[Labels], wording: Wording) -> list[dict[s
 
 
 def stamped(alert: dict[str, Any], now: int) -> dict[str, Any]:
-    """An alert as it is posted. One without an end fires for `hold` milliseconds from now."""
-    posted = dict(alert)
-    hold = posted.pop("hold", _HOLD_MILLISECONDS)
-    end = now + hold if alert["endsAt"] is None else min(alert["endsAt"], now)
+    """An alert as it is posted. One without times, as a test is, ends by Alertmanager's own `resolve_timeout`."""
+    if "startsAt" not in alert:
+        return alert
+    end = now + _HOLD_MILLISECONDS if alert["endsAt"] is None else min(alert["endsAt"], now)
     start = min(alert["startsAt"], end, now)
-    return posted | {"startsAt": to_datetime(start).isoformat(), "endsAt": to_datetime(end).isoformat()}
+    return alert | {"startsAt": to_datetime(start).isoformat(), "endsAt": to_datetime(end).isoformat()}

@@ -12,8 +12,6 @@ from dutypoint.store.notices_outbox import Message
 
 _TITLE = "TEST: Dutypoint can reach you"
 _BODY = "This is a test message. No station needs attention because of it."
-# Longer than Alertmanager's default wait before it tells anyone.
-_FIRING_MILLISECONDS = 120_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +40,6 @@ def _try(recipient: Recipient, link: str) -> Trial:
         "labels": {"alertname": "DutypointTest", "severity": "info"},
         "annotations": {"summary": _TITLE, "description": _BODY},
         "generatorURL": link,
-        "startsAt": now,
-        "endsAt": None,
-        "hold": _FIRING_MILLISECONDS,
     }
     documents = [alert] if recipient.is_alertmanager else []
     try:

@@ -12,6 +12,7 @@ from pathlib import Path
 from dutypoint.config import Config
 from dutypoint.errors import DutypointError
 from dutypoint.notify import DeliveryError, send_apprise
+from dutypoint.notify.failures import UnansweredError
 from dutypoint.report.archive import FORMATS, report_file, reports_folder, stored_reports, write_whole
 from dutypoint.report.due import weeks_to_do
 from dutypoint.report.week import Week
@@ -33,6 +34,7 @@ class _Letter:
     body: str
     done: list[str] = field(default_factory=list)
     reached: dict[str, list[str]] = field(default_factory=dict)
+    unanswered: list[str] = field(default_factory=list)
 
 
 def deliver_due(config: Config, store: Store, now: int) -> Iterator[Message]:
@@ -92,6 +94,10 @@ def _mail(config: Config, letter: _Letter, files: list[Path], kept: Path) -> Ite
         try:
             send_apprise(url, letter.title, body, attached, reached)
             letter.done.append(key)
+        except UnansweredError as error:
+            # It may have arrived, and a server that is always this slow would be sent it every hour for weeks.
+            (letter.done if key in letter.unanswered else letter.unanswered).append(key)
+            yield f"report.mail entry {number}: {error}"
         except DeliveryError as error:
             yield f"report.mail entry {number}: {error}"
         letter.reached[key] = sorted(reached)

@@ -2,24 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from ipaddress import IPv4Address, IPv6Address, ip_address
 from urllib.parse import urlsplit
 
-from dutypoint.config.web import Web
+from dutypoint.config.web import Web, as_address, is_loopback
+
+__all__ = ["is_cross_site", "is_loopback", "is_our_host"]
 
 _HOST_HEADER = re.compile(r"(?:\[(?P<six>[0-9a-f:.]+)\]|(?P<name>[a-z0-9_.-]+?)\.?)(?::[0-9]{1,5})?")
-
-
-def _address(host: str) -> IPv4Address | IPv6Address | None:
-    try:
-        return ip_address(host)
-    except ValueError:
-        return None
-
-
-def is_loopback(host: str) -> bool:
-    address = _address(host)
-    return address.is_loopback if address else host.lower() == "localhost"
 
 
 def is_our_host(header: str, web: Web, exposed: bool, *, is_open: bool) -> bool:
@@ -33,7 +22,7 @@ def is_our_host(header: str, web: Web, exposed: bool, *, is_open: bool) -> bool:
     # Any other name means a proxy or a network in front, and those must not be given the open local access.
     if is_open:
         return False
-    if exposed and _address(host):
+    if exposed and as_address(host):
         return True  # an address cannot be rebound, and a container does not know its own
     return host in web.hosts or host == urlsplit(web.base_url).hostname
 

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 import uvicorn
 from anyio import to_thread
 
-from dutypoint.config.web import Tls, Web, split_address
+from dutypoint.config.web import Tls, Web, is_loopback, link_host, split_address
 from dutypoint.errors import ConfigError, InputError
 from dutypoint.web.app import create_app
-from dutypoint.web.origins import is_loopback
 from dutypoint.web.runtime import Runtime
 
 log = logging.getLogger(__name__)
@@ -33,7 +32,7 @@ class Listener:
     socket: socket.socket
     tls: ssl.SSLContext | None
     exposed: bool  # other machines can reach it
-    url: str
+    url: str  # for links
 
     def close(self) -> None:
         self.socket.close()
@@ -55,7 +54,7 @@ def listen(web: Web, address: str | None = None) -> Listener:
     exposed = not is_loopback(bound.getsockname()[0])
     if exposed and tls is None:
         log.warning("Serving other machines without TLS: passwords travel in clear unless a proxy encrypts them")
-    return Listener(bound, tls, exposed, f"{'https' if tls else 'http'}://{shown}:{bound.getsockname()[1]}")
+    return Listener(bound, tls, exposed, f"{'https' if tls else 'http'}://{link_host(host)}:{bound.getsockname()[1]}")
 
 
 def checked_address(web: Web, address: str | None = None) -> tuple[str, int]:

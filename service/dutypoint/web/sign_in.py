@@ -48,11 +48,11 @@ class _Door:
     def show(self, request: Request, runtime: Service, next: str = "/") -> Response:
         if caller_of(request):
             return RedirectResponse(_destination(next), 303)
-        return _locked() if is_locked(request) else _form(runtime.config.web, {"next": next})
+        return _locked(200) if is_locked(request) else _form(runtime.config.web, {"next": next})
 
     async def sign_in(self, request: Request, runtime: Service) -> Response:
         if is_locked(request):
-            return _locked()
+            return _locked(403)
         web = runtime.config.web
         fields = dict(parse_qsl((await request.body()).decode("utf-8", "replace")))
         name = fields.get("name", "")
@@ -91,8 +91,9 @@ class _Door:
         return reply
 
 
-def _locked() -> Response:
-    return render_bare("failure.html", 403, title="Dutypoint is locked", detail=LOCKED.replace("`", ""))
+def _locked(status: int) -> Response:
+    """Only an attempt is refused: Kubernetes probes this page, and would restart a service that is still watching."""
+    return render_bare("failure.html", status, title="Dutypoint is locked", detail=LOCKED.replace("`", ""))
 
 
 def _form(web: Web, fields: dict[str, str], error: str = "", status: int = 200) -> Response:

@@ -1,0 +1,59 @@
+"""All-clears on a real Alertmanager whose clock is not ours."""
+
+import time
+from datetime import datetime
+
+import httpx
+import pytest
+import yaml
+
+from dutypoint.notify.sending import post_alerts
+from tests.support.receivers import webhook
+from tests.support.servers import free_port, require, running, wait_until
+
+HOUR = 3_600_000
+
+
+@pytest.fixture(scope="module")
+def alertmanager(tmp_path_factory):
+    """Its port, and the webhook that it tells."""
+    folder, port = tmp_path_factory.mktemp("alertmanager"), free_port()
+    with webhook() as hook:
+        route = {"receiver": "hook", "group_by": ["alert_id"], "group_wait": "50ms", "group_interval": "100ms"}
+        receiver = {"name": "hook", "webhook_configs": [{"url": f"http://127.0.0.1:{hook.port}/"}]}
+        (folder / "config.yml").write_text(yaml.safe_dump({"route": route, "receivers": [receiver]}))
+        command = [
+            require("prometheus-alertmanager"),
+            f"--config.file={folder / 'config.yml'}",
+            f"--storage.path={folder}",
+            f"--web.listen-address=127.0.0.1:{port}",
+            "--cluster.listen-address=",
+        ]
+        with running(command, port, folder / "log"):
+            yield port, hook
+
+
+@pytest.mark.parametrize("ahead", [0, 3000, HOUR, -HOUR])
+def test_an_alert_fires_clears_and_fires_again(alertmanager, ahead):
+    port, hook = alertmanager
+    name, raised = f"ahead{ahead}", int(time.time() * 1000) + ahead
+
+    def told():
+        return [post["status"] for post in hook.posts if post["commonLabels"]["alert_id"] == name]
+
+    for status in ("firing", "resolved", "firing", "resolved"):
+        now = int(time.time() * 1000) + ahead
+        times = {"startsAt": raised, "endsAt": now if status == "resolved" else None}
+        labels = [{"alertname": "DutypointFault", "alert_id": name, "severity": one} for one in ("warning", "critical")]
+        post_alerts(f"alertmanager://127.0.0.1:{port}", [times | {"labels": one} for one in labels], now)
+        active = httpx.get(f"http://127.0.0.1:{port}/api/v2/alerts", trust_env=False).json()
+        assert sum(alert["labels"]["alert_id"] == name for alert in active) == (2 if status == "firing" else 0)
+        wait_until(lambda status=status: told()[-1:] == [status], status)
+
+
+def test_behind_a_proxy_that_takes_only_posts_the_date_of_its_answer_counts():
+    now = int(time.time() * 1000) + HOUR
+    with webhook() as hook:
+        alert = {"labels": {"alert_id": "a"}, "startsAt": now - 1000, "endsAt": now}
+        post_alerts(f"alertmanager://127.0.0.1:{hook.port}", [alert], now)
+    assert datetime.fromisoformat(hook.posts[-1][0]["endsAt"]).timestamp() <= time.time()
