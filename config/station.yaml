@@ -27,7 +27,8 @@ stations:
     well:
       floor: 10.0 m                # the elevation at which the level signal reads zero
       area: 7.8 m2                 # or `diameter`, or a level-volume table under `volumes`
-      overflow: 3.5 m              # counted from the floor, as the level is
+      high: 2.6 m                  # the alarm level, above every pump's start level
+      overflow: 3.5 m              # both are counted from the floor, as the level is
     gauge: {elevation: 12.4 m}     # the discharge gauge, past the check valves
     main:
       length: 1100 m
@@ -42,6 +43,7 @@ stations:
       level: {register: 0, type: float32, unit: m, column: LT01}
       pressure: {register: 2, type: float32, unit: bar, column: PT01}
       flow: {register: 4, type: uint16, scale: 0.1, unit: L/s, column: FT01}
+      high_float: {register: 10, bit: 8, on_when: [0], column: LSH01}   # normally closed, so 0 means high
 
     pumps:
       - id: p1
@@ -52,10 +54,12 @@ stations:
         branch: &branch {diameter: 100 mm, minor_loss: 2.5}   # from the well to the gauge
         signals:
           running: {register: 10, bit: 0, column: P1_RUN}
+          fault: {register: 10, bit: 4, column: P1_TRIP}
           power: {register: 12, type: float32, unit: kW, column: P1_KW}
       - id: p2
         curve: *curve              # the same as p1's
         branch: *branch
         signals:
           running: {register: 10, bit: 1, column: P2_RUN}
+          fault: {register: 10, bit: 5, column: P2_TRIP}
           power: {register: 14, type: float32, unit: kW, column: P2_KW}

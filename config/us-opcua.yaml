@@ -8,7 +8,7 @@ stations:
     name: Oak Street
     required_capacity: 900 gpm
     fluid: {temperature: 60 degF}
-    well: {floor: 512.0 ft, diameter: 10 ft, overflow: 14 ft}
+    well: {floor: 512.0 ft, diameter: 10 ft, high: 10 ft, overflow: 14 ft}
     gauge: {elevation: 524.5 ft}
     main:
       sections:                    # a main of more than one bore
@@ -21,6 +21,7 @@ stations:
       level: {node: "nsu=urn:plc;s=LT01", unit: ft}
       pressure: {node: "nsu=urn:plc;s=PT01", unit: psi}
       flow: {node: "nsu=urn:plc;s=FT01", unit: gpm}
+      spill: {node: "nsu=urn:plc;s=OVERFLOW"}   # true while water passes the weir
     pumps:
       - id: p1
         drive: variable
@@ -30,3 +31,4 @@ stations:
         signals:                   # without `running`, the pump runs when its speed is over 20% of rated
           speed: {node: "nsu=urn:plc;s=P1_HZ", unit: Hz}
           current: {node: "nsu=urn:plc;s=P1_AMPS", unit: A}
+          available: {node: "nsu=urn:plc;s=P1_READY"}

@@ -61,6 +61,27 @@ def test_polls_and_results_arrive_under_their_fixed_names_and_units(store, influ
     assert store.outbox_state() == OutboxState(0, 0, 0)
 
 
+@pytest.mark.parametrize("packed", [False, True])
+def test_floats_and_faults_arrive_under_their_own_station_and_pump(store, influx, packed):
+    pumps = [{"id": "high", "signals": {"fault": {}}}, {"id": "high_float", "signals": {"available": {}}}]
+    config = fleet(
+        stations=[{"id": "a", "signals": {"high_float": {}, "spill": {}}, "pumps": pumps}], influxdb=influx.config
+    )
+    recorder = Recorder(store, config)
+    recorder.add("a", T0, [1.0, 0.0, 1.0, 0.0], [0] * 4)
+    recorder.commit()
+    if packed:
+        store.pack()
+    Forwarder(store, config).drain()
+    stored = {name: column.tolist() for name, column in store.samples("a").values.items()}
+    assert stored == {"high_float": [1], "spill": [0], "high_fault": [1], "high_float_available": [0]}
+    assert influx.rows("SELECT * FROM sample") == [
+        {"time": T0, "station": "a", "high_float": 1, "spill": 0, "bad_signals": 0}
+    ]
+    found = {row["pump"]: (row["fault"], row["available"]) for row in influx.rows("SELECT * FROM pump_sample")}
+    assert found == {"high": (1, None), "high_float": (None, 0)}
+
+
 def test_a_cleared_alert_and_a_deleted_event_write_over_their_points(store, influx):
     config = fleet(influxdb=influx.config)
     recorder = Recorder(store, config)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dutypoint.analysis.guessing import PUMP_KINDS, Guess, by_station, guess
-from dutypoint.config.station import DIMENSIONS, Kind
+from dutypoint.config.station import DIMENSIONS, SWITCHES, Kind
 from dutypoint.config.text import shortened
 from dutypoint.config.units import unit_names
 from dutypoint.history.catalogue import Series
@@ -16,7 +16,7 @@ from dutypoint.history.catalogue import Series
 _MOST_UNUSED = 60
 _STATION_FACTS = """\
     # Unlocks volume and pump flows without a meter, and checks on the meter if there is one (with a level):
-    # well: {floor: 10.0 m, area: 7.8 m2, overflow: 3.5 m}   # `overflow` adds the time left before a spill
+    # well: {floor: 10.0 m, area: 7.8 m2, high: 2.6 m, overflow: 3.5 m}   # the last two add alerts of level and spill
     # Unlocks the main's resistance and roughness k (with a pressure and a flow); all elevations share one datum:
     # gauge: {elevation: 12.4 m}
     # main: {length: 1100 m, diameter: 150 mm, minor_loss: 9, roughness: 0.3 mm, outlet: 24.0 m}
@@ -104,7 +104,7 @@ def _rated_speed(item: Guess) -> str | None:
 def _is_ready(item: Guess) -> bool:
     if item.kind == "speed":
         return item.unit == "%" or _rated_speed(item) is not None
-    return item.kind == "running" or item.unit is not None
+    return item.kind in SWITCHES or item.unit is not None
 
 
 def _text(name: str) -> str:
@@ -125,6 +125,7 @@ def _station_lines(station: _Station) -> Iterator[str]:
         unit = unit_names(DIMENSIONS[kind])[0]
         example = f"      # {kind}: {{column: COLUMN, unit: {unit}}}   # none found; unlocks {gain}"
         yield _signal_line(station.signals[kind], 6) if kind in station.signals else example
+    yield from (_signal_line(item, 6) for kind, item in station.signals.items() if kind in SWITCHES)
     yield from _STATION_FACTS.splitlines()
     if not station.pumps:
         yield "    # Unlocks starts and run hours; a `power` signal beside `running` unlocks energy:"
@@ -153,7 +154,7 @@ def _pump_lines(name: str, signals: dict[str, Guess], explain: bool) -> Iterator
 
 def _signal_line(item: Guess, indent: int) -> str:
     assert item.kind is not None
-    unit = "" if item.kind == "running" else f", unit: {_text(item.unit) if item.unit == '%' else item.unit or 'UNIT'}"
+    unit = "" if item.kind in SWITCHES else f", unit: {_text(item.unit) if item.unit == '%' else item.unit or 'UNIT'}"
     line = f"{item.kind}: {{column: {_text(item.series.name)}{unit}}}"
     if _is_ready(item):
         return " " * indent + line

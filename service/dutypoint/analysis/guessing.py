@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dutypoint.config.numerals import is_unit, split_header, split_number, trailing_unit
+from dutypoint.config.source import Signal
 from dutypoint.config.station import DIMENSIONS, Kind
 from dutypoint.config.text import words_of
 from dutypoint.config.units import find_unit
 from dutypoint.history.catalogue import Series
-from dutypoint.history.vocabulary import OFF, ON
+from dutypoint.history.switches import STATE_WORDS, state_of_word
+from dutypoint.history.vocabulary import FALSE, OFF, ON, TRUE
 
 # Whole words, and the letters of instrument tags; then parts that are telling inside a longer word.
 _NAMES: dict[Kind, tuple[str, str]] = {
@@ -33,7 +35,25 @@ _PUMP = re.compile(
     r"(?:^| )(?:p|pu|pmp|pump|pumpe|pomp|pompe|pompa|bomba|pumppu|m)(?: no)? (\d+(?: \d\b)?)"
     r"|pump\w*(?: \D+)+ (\d+(?: \d)?)"
 )
-PUMP_KINDS = ("running", "speed", "power", "current")
+# Contacts that are not a pump's running, whether or not it can be told what they are.
+_CONTACT = re.compile(
+    r"avail|ready|health|fail|overload|float|switch|spill|weir|inhibit|isolat|remote|manual|seal|leak|therm|warn|error"
+    r"|enable|störung|stoerung|storing|défaut|defaut|bereit|schwimmer|vlotter|flotteur|larm"
+    r"|\b(flt|alm|avl|rdy|ok|auto|hand|local|hi|lo|hh|ll|hihi|lolo|ls[hl]*|la[hl]+|hla)\b"
+)
+# A name must end in one of these, so that `P1 Seal Fault` and `P1 Fault Reset` are left alone.
+_A_PUMP = r"(p|pu|pmp|m) \d+|(pump|pumpe|pomp|pompe|pompa|bomba)( no)?( \d+)?"
+_TRIP = r"(common |motor )?(fault|faulted|flt|trip|tripped|failed|failure|fail|störung|stoerung|storing|défaut)"
+_SWITCH_NAMES: dict[Kind, str] = {
+    "fault": rf"({_A_PUMP}) {_TRIP}|^{_TRIP} ({_A_PUMP})",
+    "available": rf"({_A_PUMP}) (available|avail)|^available ({_A_PUMP})",
+    "high_float": r"(high|hi|hh)( level| lvl)? (float|float switch)|(high|hi) level (switch|alarm)|float (high|hi|hh)"
+    r"|lshh?( \d+)?",
+    "spill": r"(spill|overflow) (switch|float|alarm|active)|spill|spilling|overflowing",
+}
+_RUN_WORDS = ("run", "running")
+_NEGATED = re.compile(r"\b(not|no(?! \d)|non|nc)\b")
+PUMP_KINDS = ("running", "speed", "power", "current", "fault", "available")
 
 
 @dataclass(slots=True)
@@ -48,7 +68,7 @@ class Guess:
 def guess(series: Series) -> Guess:
     text = f"{series.name} {series.description}"
     numbers = [number[0] for cell in series.sample if (number := split_number(cell, None))]
-    kind = None if _OTHER.search(" ".join(words_of(text))) else _kind(series, text, numbers)
+    kind = _switch(series) or (None if _OTHER.search(" ".join(words_of(text))) else _kind(series, text, numbers))
     found = _pump_in(series.name) or _pump_in(series.description)
     pump = f"p{(found[1] or found[2]).replace(' ', '')}" if found and kind in (*PUMP_KINDS, "flow") else None
     return Guess(series, kind, _unit(series, kind) if kind in DIMENSIONS else None, pump, max(numbers, default=None))
@@ -66,6 +86,30 @@ def _written_unit(series: Series) -> str | None:
     )
 
 
+def _switch(series: Series) -> Kind | None:
+    """A fault, availability, float or spill signal, if its name says so and its first values show which way is on."""
+    names = [" ".join(words_of(name)) for name in (series.name, series.description)]
+    if _written_unit(series) or any(map(_NEGATED.search, names)):
+        return None
+    for kind, pattern in _SWITCH_NAMES.items():
+        if any(re.search(rf"\b({pattern})( status| state| sts| alarm)?$", name) for name in names):
+            return kind if _reads_as(kind, [cell.casefold() for cell in series.sample]) else None
+    return None
+
+
+def _reads_as(kind: Kind, cells: Sequence[str]) -> bool:
+    spelled = [
+        {0.0: "false", 1.0: "true"}.get(number[0], "") if (number := split_number(cell, None)) else cell
+        for cell in cells
+    ]
+    states = [state_of_word(word, kind, Signal()) for word in spelled]
+    if not states or None in states:
+        return False
+    # A contact that starts in alarm, or is mostly so, may be a normally closed one.
+    calm = kind == "available"
+    return not set(spelled) <= TRUE | FALSE or (states[0] == calm and 2 * states.count(calm) >= len(states))
+
+
 def _kind(series: Series, text: str, numbers: Sequence[float]) -> Kind | None:
     words = words_of(text)
     # The last telling word counts most: `WWL:east:flow` is a flow.
@@ -79,13 +123,37 @@ def _kind(series: Series, text: str, numbers: Sequence[float]) -> Kind | None:
         fitting = [kind for kind, dimension in DIMENSIONS.items() if find_unit(unit, dimension)]
         plain = [kind for kind in fitting if unit not in ("%", "m", "ft")]
         return next((kind for kind in named if kind in fitting), plain[0] if len(plain) == 1 else None)
-    states = sum(cell.casefold() in ON or cell.casefold() in OFF for cell in series.sample)
-    two_valued = states > len(series.sample) / 2 or (bool(numbers) and set(numbers) <= {0, 1})
-    named = [kind for kind in named if kind != "running" or two_valued]
-    switches = states > 0 or len(set(numbers)) == 2
-    if two_valued and ("running" in named or (not named and switches and _pump_in(text))):
+    cells = [cell.casefold() for cell in series.sample]
+    in_words = sum(cell in STATE_WORDS for cell in cells) > len(cells) / 2
+    two_valued = in_words or (bool(numbers) and set(numbers) <= {0, 1})
+    if (two_valued or not cells) and _CONTACT.search(" ".join(words_of(_own_part(series)))):
+        return None
+    if two_valued and _is_run_state(series, named, cells, numbers):
         return "running"
-    return named[0] if named else None
+    # A flow or a power may well be zero in all the first rows. A level of only 0 and 1 is a float.
+    measured = [kind for kind in named if kind != "running" and not in_words and not (two_valued and kind == "level")]
+    return measured[0] if measured else None
+
+
+def _own_part(series: Series) -> str:
+    """Without a site's name before the pump's: `Weir Lane P1 Run` is no weir."""
+    words = " ".join(words_of(series.name))
+    pump = _PUMP.search(words)
+    said_after = pump is not None and any(word in _RUN_WORDS for word in words[pump.end() :].split())
+    return words[pump.start() :] if pump and said_after else f"{series.name} {series.description}"
+
+
+def _is_run_state(series: Series, named: Sequence[Kind], cells: Sequence[str], numbers: Sequence[float]) -> bool:
+    words = [cell for cell in cells if cell in STATE_WORDS]
+    if "level" in named or (words and not any(word in ON | OFF and word != "tripped" for word in words)):
+        return False
+    if named:
+        return "running" in named
+    pump = _pump_in(series.name) or _pump_in(series.description)
+    # `P1 Xyz` could be any of a pump's contacts, unless its cells speak of running.
+    only_pump = pump is not None and pump.end() == len(pump.string)
+    speaks = any(word not in TRUE | FALSE for word in words)
+    return pump is not None and (speaks or (only_pump and (bool(words) or len(set(numbers)) == 2)))
 
 
 def _unit(series: Series, kind: Kind | None) -> str | None:

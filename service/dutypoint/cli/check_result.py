@@ -11,6 +11,7 @@ from typing import Any
 from dutypoint.collect.inspection import SignalReading, StationReading, read_once
 from dutypoint.collect.mistakes import Snapshot, configuration_mistakes
 from dutypoint.config import Config, Station
+from dutypoint.config.station import SWITCHES
 from dutypoint.documents import plain
 from dutypoint.errors import InputError
 from dutypoint.monitor import possible_indicators
@@ -76,7 +77,7 @@ def _signal(reading: SignalReading) -> Document:
     return {
         "name": channel.name,
         "value": None if reading.value is None else plain(reading.value / channel.factor),
-        "unit": channel.signal.unit if channel.kind != "running" else None,
+        "unit": channel.signal.unit if channel.kind not in SWITCHES else None,
         "quality": "not_polled" if reading.quality is None else reading.quality.name.lower(),
         "problem": reading.problem,
         "registers": reading.words,

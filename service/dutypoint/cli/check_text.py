@@ -9,11 +9,19 @@ from typing import Any
 import typer
 
 from dutypoint.collect.registers import ORDERS
+from dutypoint.config.station import Kind, split_channel
 
 Document = dict[str, Any]
 
 _MOST_IN_FULL = 20  # stations; in a larger fleet only those that need attention are shown
 _COLOURS = {"ok": "green", "warning": "yellow", "FAILED": "red"}
+_STATES: dict[Kind, tuple[str, str]] = {
+    "running": ("stopped", "running"),
+    "fault": ("no fault", "tripped"),
+    "available": ("unavailable", "available"),
+    "high_float": ("normal", "high"),
+    "spill": ("not spilling", "spilling"),
+}
 
 
 def print_result(result: Document, *, in_full: bool) -> None:
@@ -60,7 +68,7 @@ def _value(signal: Document) -> str:
     if signal["value"] is None:
         return "–"
     if signal["unit"] is None:
-        return "running" if signal["value"] else "stopped"
+        return _STATES[split_channel(signal["name"])[1]][bool(signal["value"])]
     return f"{signal['value']:.6g} {signal['unit']}"
 
 

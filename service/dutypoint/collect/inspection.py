@@ -14,7 +14,7 @@ from dutypoint.collect.polling import Link, LinkError, Polled, Surroundings
 from dutypoint.collect.registers import ORDERS, Span, decode
 from dutypoint.collect.scaling import Scaling
 from dutypoint.config.source import BIT_TABLES, ModbusSource, RegisterType
-from dutypoint.config.station import Channel, Station
+from dutypoint.config.station import SWITCHES, Channel, Station
 from dutypoint.samples import Quality
 
 _LINKS_AT_ONCE = 200  # well inside the usual limit of 1,024 open files
@@ -123,7 +123,7 @@ async def _read_words(link: ModbusLink, source: ModbusSource, channel: Channel) 
 
 
 def _decodings(station: Station, channel: Channel, data: bytes) -> list[Decoding]:
-    if channel.kind == "running":
+    if channel.kind in SWITCHES:
         return []
     signal, scaling = channel.signal, Scaling(channel)
     scale, offset = signal.linear

@@ -12,6 +12,8 @@ from dutypoint.hydraulics.water import UNIT_WEIGHT
 _ATMOSPHERE = 10.33  # m of water
 _BEST_EFFICIENCY = 0.93  # wire to water
 _SLOWEST = 0.05  # m/s; below this nothing moves
+_FLOAT_PLAY = 0.3  # m; a float tips over a hand's breadth, and seldom hangs just where the drawing says
+_INVERT = "check the bit, or invert it with `on_when: [0]`"
 _DATUM = "check that all elevations share one datum"
 
 
@@ -82,6 +84,8 @@ class Snapshot:
 
     def mistakes(self) -> Iterator[str]:
         yield from self._run_signals()
+        yield from self._availability()
+        yield from self._floats()
         moving = self._velocity is not None and self._velocity > 4 * _SLOWEST
         still = self._velocity is not None and abs(self._velocity) < _SLOWEST
         states = set(self._running.values())
@@ -112,8 +116,30 @@ class Snapshot:
                 said, seen = ("running", "idle") if state else ("stopped", "driven")
                 yield (
                     f"`{pump.id}_running` says {said} while the motor's other signals say {seen}; unless the pump was "
-                    "just starting or stopping, check the bit, or invert it with `running_when: [0]`"
+                    f"just starting or stopping, {_INVERT}"
                 )
+
+    def _availability(self) -> Iterator[str]:
+        for pump in self._station.pumps:
+            for kind, out, said in (("fault", 1, "tripped"), ("available", 0, "unavailable")):
+                if self._values.get(f"{pump.id}_{kind}") == out:
+                    doubt = "while the pump runs;" if self._running[pump.id] else "now; if the pump is in order,"
+                    yield f"`{pump.id}_{kind}` says {said} {doubt} {_INVERT}"
+
+    def _floats(self) -> Iterator[str]:
+        well, level = self._station.well, self._values.get("level")
+        # Each switch, and the levels under which it must be off and over which it must be on.
+        for name, lowest, highest in (
+            ("high_float", well.high, well.overflow),
+            ("spill", well.overflow, well.overflow),
+        ):
+            state = self._values.get(name)
+            if state and level is not None and lowest and level < lowest - _FLOAT_PLAY:
+                yield f"`{name}` is on while the level is only {self._metres(level)}; {_INVERT}"
+            elif state:
+                yield f"`{name}` is on now; if the well is at its usual level, {_INVERT}"
+            elif state == 0 and level is not None and highest and level > highest + _FLOAT_PLAY:
+                yield f"`{name}` is off while the level is {self._metres(level)}, over the overflow; {_INVERT}"
 
     def _head_at_rest(self) -> Iterator[str]:
         station, head, outlet = self._station, self._head, self._outlet

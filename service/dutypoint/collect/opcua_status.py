@@ -5,6 +5,7 @@ from asyncua.ua.uaerrors import UaStatusCodeError
 
 from dutypoint.collect.polling import LinkError, Row, network_problem
 from dutypoint.collect.scaling import Scaling
+from dutypoint.config.station import SWITCHES
 from dutypoint.samples import Quality
 
 _SEVERITY, _UNCERTAIN = 0xC0000000, 0x40000000
@@ -68,7 +69,7 @@ def put_value(row: Row, index: int, scaling: Scaling, result: ua.DataValue) -> N
         row.refuse(index, quality, f"{_VALUE_PROBLEMS.get(status.name, 'the server marks the value')} ({status.name})")
         return
     raw = result.Value.Value if result.Value is not None else None
-    if isinstance(raw, bool) and scaling.channel.kind != "running":
+    if isinstance(raw, bool) and scaling.channel.kind not in SWITCHES:
         row.refuse(index, Quality.BAD, "the node holds true or false, not a measurement")
     elif isinstance(raw, int | float):
         row.put(index, scaling, raw)

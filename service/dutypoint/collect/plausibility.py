@@ -6,7 +6,7 @@ The limits are wide: they are to catch a wrong unit, type or byte order, and lea
 from collections.abc import Callable
 from typing import NamedTuple
 
-from dutypoint.config.station import DIMENSIONS, Channel, Pump, Station
+from dutypoint.config.station import DIMENSIONS, SWITCHES, Channel, Pump, Station
 from dutypoint.config.units import parse_unit
 from dutypoint.hydraulics.friction import bore_area
 from dutypoint.hydraulics.water import UNIT_WEIGHT
@@ -34,7 +34,7 @@ class Limits(NamedTuple):
 
 def doubt(station: Station, channel: Channel, value: float) -> str | None:
     """Why a good value in SI is hard to believe, if it is."""
-    if channel.kind == "running":
+    if channel.kind in SWITCHES:
         return None
     shown = f"{value / channel.factor:.6g} {channel.signal.unit}"
     if 0 < abs(value / channel.factor) < _TOO_SMALL:

@@ -4,7 +4,7 @@ import math
 from array import array
 from functools import lru_cache
 
-from dutypoint.config.station import Channel, Kind
+from dutypoint.config.station import SWITCHES, Channel, Kind
 from dutypoint.samples import Quality
 
 # NAMUR NE 43, as shares of the 16 mA span: a loop still measures down to 3.8 mA, and has failed at 3.6 and at 21 mA.
@@ -19,7 +19,6 @@ _POSSIBLE: dict[Kind, tuple[float, float]] = {
     "speed": (-3.0, 3.0),
     "power": (-2e7, 2e7),
     "current": (-2e4, 2e4),
-    "running": (-1e30, 1e30),
 }
 
 Converted = tuple[float, Quality]
@@ -29,18 +28,18 @@ _OUT_OF_RANGE: Converted = (math.nan, Quality.OUT_OF_RANGE)
 
 
 class Scaling:
-    __slots__ = ("_bias", "_bit", "_gain", "_high", "_invalid", "_low", "_running", "channel")
+    __slots__ = ("_bias", "_bit", "_gain", "_high", "_invalid", "_low", "_on", "_switch", "channel")
 
     def __init__(self, channel: Channel) -> None:
         signal = channel.signal
         scale, offset = signal.linear
         self.channel = channel
         self._gain, self._bias = scale * channel.factor, offset * channel.factor
-        self._running = channel.kind == "running"
+        self._switch, self._on = channel.kind in SWITCHES, signal.on_states
         self._bit = signal.bit
         # A float32 register holds 9999.9 as its nearest neighbour.
         self._invalid = frozenset(signal.invalid) | {_as_float32(number) for number in signal.invalid}
-        self._low, self._high = _POSSIBLE[channel.kind]
+        self._low, self._high = (0.0, 1.0) if self._switch else _POSSIBLE[channel.kind]
         if signal.range:
             low, high = (end * channel.factor for end in signal.range)
             self._low, self._high = low - _ROUNDING * (high - low), high + _ROUNDING * (high - low)
@@ -48,7 +47,7 @@ class Scaling:
     def convert(self, raw: float) -> Converted:
         if raw in self._invalid:
             return _BAD
-        if self._running:
+        if self._switch:
             return self._state(raw)
         value = raw * self._gain + self._bias
         if self._low <= value <= self._high:
@@ -62,7 +61,7 @@ class Scaling:
             return f"the PLC holds {raw:g}, which is listed as `invalid`"
         if not math.isfinite(raw):
             return "the PLC holds no number (NaN or infinity)"
-        if self._running:
+        if self._switch:
             return f"the PLC holds {raw:g}, which has no bits"
         if signal.raw and self.convert(raw) is _BAD:
             return f"the loop carries {4 + 16 * self._share(raw):.1f} mA, which means a failed instrument or wire"
@@ -77,8 +76,7 @@ class Scaling:
             if raw != int(raw):
                 return _BAD
             raw = int(raw) >> self._bit & 1
-        states = self.channel.signal.running_when
-        return (1.0 if (raw in states if states else raw) else 0.0), _GOOD
+        return (1.0 if (raw in self._on if self._on else raw) else 0.0), _GOOD
 
     def _share(self, raw: float) -> float:
         first, last = self.channel.signal.raw or (0, 1)

@@ -15,6 +15,7 @@ _ALTERNATIVES = (
     {"area", "diameter", "volumes"},
     {"diameter", "sections"},
     {"temperature", "viscosity"},
+    {"on_when", "running_when"},
 )
 
 

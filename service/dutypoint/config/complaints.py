@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from dutypoint.config.base import Written
 from dutypoint.config.fleet import Config
+from dutypoint.config.station import split_channel
 from dutypoint.config.text import near_matches, shortened
 from dutypoint.config.units import known_dimensions, split_quantity
 
@@ -197,7 +198,7 @@ def _locate(data: Mapping[str, Any], location: Location, message: str) -> tuple[
 
 def _mention(value: Any, name: str, as_key: bool) -> Written | None:
     """The nearest key of that name; or the last id of that name, which for a repeated one is the repeat."""
-    pump, _, signal = name.rpartition("_")
+    pump, signal = split_channel(name)
     level = [value]
     while level:
         mappings = [item for item in level if isinstance(item, dict)]

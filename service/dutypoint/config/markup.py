@@ -13,6 +13,7 @@ from typing import Any
 import yaml
 
 from dutypoint.config.base import Written
+from dutypoint.config.station import KINDS
 from dutypoint.config.text import detect_encoding, garbled_line
 from dutypoint.errors import ConfigError
 
@@ -23,7 +24,6 @@ MAX_VALUES = 3_000_000  # with every alias written out
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _NAMING_KEYS = frozenset({"id", "into", "name", "region", "column", "template"})
-_SIGNAL_KEYS = frozenset({"level", "pressure", "flow", "running", "speed", "power", "current"})
 _PLAIN_TAGS = frozenset(
     {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq"))}
 )
@@ -108,7 +108,7 @@ class Reader:
     def _scalar(self, event: Any) -> Any:
         text, top = event.value, self._stack[-1]
         if text in _NULLS and not event.style and (top.key is not None or type(top.value) is list):
-            if not text and top.key in _SIGNAL_KEYS and self._stack[-2].key == "signals":
+            if not text and top.key in KINDS and self._stack[-2].key == "signals":
                 return {}
             if not text and top.flow and top.key is not None:
                 mend = (

@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Annotated, Any, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from dutypoint.config.base import FilePath, Section
 from dutypoint.config.units import Duration
@@ -167,6 +167,20 @@ def parse_node(text: str) -> NodeAddress:
     return NodeAddress(uri or int(match["index"] or 0), name)
 
 
+def _states(written: object) -> object:
+    """Numbers, true and false as numbers; any other word in lower case, as exports are compared with it."""
+    states: list[object] = []
+    for state in written if isinstance(written, list | tuple) else [written]:
+        if not isinstance(state, str | int | float):
+            raise ValueError("write the values that mean on as a list, like [0] or [2, Tripped]")
+        word = str(state).strip().casefold()
+        try:
+            states.append(float({"true": "1", "false": "0"}.get(word, word)))
+        except ValueError:
+            states.append(word)
+    return states
+
+
 class Signal(Section):
     unit: str | None = None
     column: str | None = None
@@ -178,8 +192,9 @@ class Signal(Section):
     raw: tuple[float, float] | None = None
     # What the PLC holds when the instrument has failed.
     invalid: tuple[float, ...] = ()
-    # The states of a switch that mean on; by default all but zero. A run signal may use either name.
-    on_when: tuple[float, ...] = ()
+    # The numbers of a switch that mean on, by default all but zero; and the words that do so in exports.
+    on_when: Annotated[tuple[float | str, ...], BeforeValidator(_states)] = ()
+    # The same for a run signal, except that a polled one's exports are taken to be 1 for running already.
     running_when: tuple[float, ...] = ()
     node: str | None = None
     # Spelled `register` in the file; that name belongs to the models' metaclass.
@@ -224,9 +239,25 @@ class Signal(Section):
             raise ValueError(f"a {self.type} at register {self.address} runs past the last register, 65535")
         return self
 
+    @model_validator(mode="after")
+    def _sound_states(self) -> Self:
+        if not self.on_when:
+            return self
+        if self.running_when:
+            raise ValueError("give either `on_when` or `running_when`")
+        if not self.on_states and (self.address is not None or self.node is not None):
+            raise ValueError("a PLC holds numbers, so `on_when` needs the number that means on, like [0] or [1]")
+        if (self.bit is not None or self.table in BIT_TABLES) and self.on_states not in ((), (0,), (1,)):
+            raise ValueError("a single bit is 0 or 1, so `on_when` must be [0] or [1]")
+        return self
+
     @property
     def on_states(self) -> tuple[float, ...]:
-        return self.on_when or self.running_when
+        return tuple(state for state in self.on_when if not isinstance(state, str)) or self.running_when
+
+    @property
+    def on_words(self) -> frozenset[str]:
+        return frozenset(state for state in self.on_when if isinstance(state, str))
 
     @property
     def width(self) -> int:
@@ -247,13 +278,8 @@ def is_polled(source: ModbusSource | OpcUaSource, signal: Signal) -> bool:
     return (signal.address if source.protocol == "modbus" else signal.node) is not None
 
 
-def check_signals(source: ModbusSource | OpcUaSource | None, signals: Iterable[tuple[str, str, Signal]]) -> None:
-    """Refuse a station's signals, given as (name, kind, signal), where they do not fit their kind or the source."""
-    named: dict[str, Signal] = {}
-    for name, kind, signal in signals:
-        named[name] = signal
-        if kind != "running" and (signal.bit is not None or signal.table in BIT_TABLES or signal.running_when):
-            raise ValueError(f"signal `{name}` is a measurement; bits, coils and `running_when` are for `running`")
+def check_signals(source: ModbusSource | OpcUaSource | None, named: Mapping[str, Signal]) -> None:
+    """Refuse a station's signals, given by name, where they do not fit the source."""
     if source is None:
         return
     key = "register" if source.protocol == "modbus" else "node"

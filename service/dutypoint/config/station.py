@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from dutypoint.config.base import Identifier, Section
 from dutypoint.config.pipes import Main
 from dutypoint.config.rules import Rules
-from dutypoint.config.source import Signal, Source, check_signals
+from dutypoint.config.source import BIT_TABLES, Signal, Source, check_signals
 from dutypoint.config.units import (
     Area,
     Duration,
@@ -30,6 +30,7 @@ from dutypoint.hydraulics.water import kinematic_viscosity
 Kind = Literal[
     "level", "pressure", "flow", "running", "speed", "power", "current", "fault", "available", "high_float", "spill"
 ]
+KINDS: frozenset[Kind] = frozenset(get_args(Kind))
 # These are on or off, and have no unit.
 SWITCHES: frozenset[Kind] = frozenset(("running", "fault", "available", "high_float", "spill"))
 DIMENSIONS: dict[Kind, str] = {
@@ -55,6 +56,12 @@ class Channel:
     @property
     def column(self) -> str:
         return self.signal.column or self.name
+
+
+def split_channel(name: str) -> tuple[str, Kind]:
+    """A channel's name as the id of its pump or gauge, empty for the station's own, and its kind."""
+    owner, _, kind = ("", "", name) if name in KINDS else name.rpartition("_")
+    return owner, cast(Kind, kind)
 
 
 class Fluid(Section):
@@ -234,11 +241,13 @@ class Station(Section):
     def _consistent(self) -> Self:
         if not self.channels:
             raise ValueError("a station needs at least one signal")
-        check_signals(self.source, ((channel.name, channel.kind, channel.signal) for channel in self.channels))
+        check_signals(self.source, {channel.name: channel.signal for channel in self.channels})
+        # Ids are part of the channels' names, under which the values are stored.
         names = [pump.id for pump in self.pumps]
+        for parts, ids in (("pumps", names), ("gauges", [gauge.id for gauge in self.main.gauges])):
+            if repeated := [name for name in ids if ids.count(name) > 1]:
+                raise ValueError(f"two {parts} have the id '{repeated[0]}'")
         for name in names:
-            if names.count(name) > 1:
-                raise ValueError(f"two pumps have the id '{name}'")
             if name in ("main", "level", "pressure", "flow"):
                 raise ValueError(f"a pump cannot have the id '{name}': alerts use it for another part of the station")
         pipeline = self.main.pipeline
@@ -252,10 +261,25 @@ def _given(signals: Section) -> list[tuple[Any, Signal]]:
     return [(kind, signal) for kind, signal in signals if signal is not None]
 
 
+def _check_switch(name: str, kind: Kind, signal: Signal) -> None:
+    # Release 1 let a run signal have a unit and a scale, and ignored them.
+    if kind == "running":
+        return
+    if signal.running_when:
+        raise ValueError(f"signal `{name}` takes `on_when`, not `running_when`")
+    if signal.unit is not None or signal.range or signal.linear != (1, 0):
+        raise ValueError(f"signal `{name}` is on or off, so it has no unit, range or scale; `on_when: [0]` inverts it")
+
+
 def _channel(name: str, kind: Kind, pump: Pump | None, signal: Signal) -> Channel:
     pump_id = pump.id if pump else None
     if kind in SWITCHES:
+        _check_switch(name, kind, signal)
         return Channel(name, kind, pump_id, signal, 1.0)
+    if signal.bit is not None or signal.table in BIT_TABLES or signal.on_when or signal.running_when:
+        raise ValueError(
+            f"signal `{name}` is a measurement; bits, coils, `on_when` and `running_when` are for on/off signals"
+        )
     if signal.unit is None:
         raise ValueError(f"signal `{name}` needs a `unit`")
     unit = parse_unit(signal.unit, DIMENSIONS[kind])

@@ -83,7 +83,7 @@ class Holding:
 
     blank_is_missing: bool
     on_change: bool
-    limit: float  # milliseconds for which a value holds; on change, zero and "running" hold without limit
+    limit: float  # milliseconds for which a value holds; on change, zero and the states of switches hold without limit
     proven: bool = False
 
 
@@ -95,6 +95,9 @@ def holding(habits: Habits, is_state: bool, long_form: bool, file_logs_changes: 
     if habits.logs_changes(is_state, long_form):
         return Holding(False, True, patient, True)
     if file_logs_changes and habits.never_repeats and habits.unevenness > 0.02 and (long_form or habits.blanks):
+        return Holding(False, True, patient)
+    # A switch in a file of its own, with a row for each change and so no blanks.
+    if is_state and not habits.repeats:
         return Holding(False, True, patient)
     dense = not long_form and habits.adjacent >= 0.5 * habits.pairs > 0
     if habits.unevenness > 0.25:

@@ -13,6 +13,7 @@ from dutypoint.history import vocabulary as known
 from dutypoint.history.clocks import Clock, cell_at, find_clocks
 from dutypoint.history.grid import Grid
 from dutypoint.history.options import ReadOptions
+from dutypoint.history.switches import STATE_WORDS
 
 _SAMPLE_CELLS = 200_000
 
@@ -35,6 +36,12 @@ class Column:
     def is_measured(self) -> bool:
         """Whether it holds numbers or run states rather than names."""
         return not self.sample or sum(map(_is_value, self.sample[:40])) >= 0.3 * len(self.sample[:40])
+
+    @property
+    def holds_states(self) -> bool:
+        """Whether it may be an alarm's. Words such as OK are flags of quality too, so they do not make it measured."""
+        states = sum(cell.casefold() in STATE_WORDS for cell in self.sample[:40])
+        return states > len(self.sample[:40]) / 2 and not self.is_called(known.TAG_NAMES)
 
 
 @dataclass(slots=True)
@@ -132,7 +139,7 @@ def _column(
 def _find_keys(layout: Layout, expected: Collection[str], times_repeat: bool) -> None:
     """Tell long form (a row for each tag) and a row for each site from the plain wide form."""
     columns = [column for column in layout.values if column.sample and not column.is_called(expected)]
-    texts = [column for column in columns if not column.is_measured and not _holds_flags(column)]
+    texts = [column for column in columns if not (column.is_measured or column.holds_states or _holds_flags(column))]
     values = [column for column in layout.values if column.is_called(known.VALUE_NAMES)]
     measured = [c for c in layout.values if c.is_measured and c.sample and not _is_quality(c, layout, expected)]
     numbered = [column for column in columns if values and len(set(column.sample)) < len(column.sample)]
@@ -223,7 +230,7 @@ def _name_columns(layout: Layout, columns: list[Column], expected: Collection[st
     if layout.the_value:
         layout.values = [layout.the_value]
     elif layout.keys:
-        layout.values = [column for column in layout.values if column.is_measured or column.is_called(expected)]
+        layout.values = [c for c in layout.values if c.is_measured or c.holds_states or c.is_called(expected)]
     indices = {column.index for column in layout.values}
     for column in layout.values:
         # A name that spans a pair of columns stands over the first, which may be the flags or the times.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from dutypoint.config import Channel, Station
 from dutypoint.config.numerals import is_unit, split_header, trailing_unit
 from dutypoint.config.source import Signal
-from dutypoint.config.station import DIMENSIONS
+from dutypoint.config.station import DIMENSIONS, SWITCHES
 from dutypoint.config.text import fold, near_matches, quoted, words_of
 from dutypoint.config.units import find_unit, parse_unit
 from dutypoint.errors import InputError
@@ -197,7 +197,7 @@ def is_unpolled(signal: Signal) -> bool:
 
 
 def check_units(match: Match) -> None:
-    if match.channel.kind == "running":
+    if match.channel.kind in SWITCHES:
         return
     series, dimension = match.series, DIMENSIONS[match.channel.kind]
     for written in series.units:

@@ -11,7 +11,7 @@ from dutypoint.samples import Flags, Floats, Samples, Times
 
 # A log of changes gets a row at least this often, or the monitor would take each quiet spell for a gap.
 FILL_STEP = 60_000
-_LONGEST_QUIET = {True: 14 * 86_400_000, False: 12 * 3_600_000}  # by whether there are only run states
+_LONGEST_QUIET = {True: 14 * 86_400_000, False: 12 * 3_600_000}  # by whether there are only on/off signals
 _WIDEST_POLL = 2000
 
 

@@ -46,19 +46,44 @@ _ZONE_NAMES = {
 }
 ZONES = {name: hours for hours, names in _ZONE_NAMES.items() for name in names.split()}
 
-ON = _words("""
-    on, run, running, runs, true, t, yes, y, start, started, active, in operation, operating, in service, pumping,
-    energized, energised, ein, an, läuft, betrieb, wahr, ja, aan, waar, in bedrijf, marche, en marche, vrai, oui,
-    marcha, en marcha, encendido, encendida, verdadero, sí, si, ligado, ligada, verdadeiro, sim, acceso, marcia,
-    vero, på, drift, i drift, går, sann, sant, sand, till, käy, päällä, tosi, praca, zał, prawda, вкл, работа,
-    истина, 运行, 運転
+# These only spell a 1 or a 0.
+TRUE = _words("""
+    on, true, t, yes, y, active, energized, energised, ein, an, wahr, ja, aan, waar, vrai, oui, encendido, encendida,
+    verdadero, sí, si, ligado, ligada, verdadeiro, sim, acceso, vero, på, sann, sant, sand, till, päällä, tosi, zał,
+    prawda, вкл, истина
 """)
-OFF = _words("""
-    off, stop, stopped, false, f, no, n, inactive, idle, standby, not running, not run, de-energized, de-energised,
-    tripped, aus, steht, halt, stillstand, falsch, nein, uit, onwaar, nee, arrêt, arret, à l'arrêt, faux, non, paro,
-    parado, parada, apagado, apagada, falso, desligado, desligada, não, spento, fermo, av, stopp, stoppet, usann,
-    falskt, falsk, från, nei, nej, seis, pois, epätosi, postój, wył, fałsz, выкл, стоп, ложь, 停止
+FALSE = _words("""
+    off, false, f, no, n, inactive, de-energized, de-energised, aus, falsch, nein, uit, onwaar, nee, faux, non,
+    apagado, apagada, falso, desligado, desligada, não, spento, av, usann, falskt, falsk, från, nei, nej, pois,
+    epätosi, wył, fałsz, выкл, ложь
 """)
+_RUNNING = _words("""
+    run, running, runs, start, started, in operation, operating, in service, pumping, läuft, betrieb, in bedrijf,
+    marche, en marche, marcha, en marcha, marcia, drift, i drift, går, käy, praca, работа, 运行, 運転
+""")
+_STOPPED = _words("""
+    stop, stopped, idle, standby, not running, not run, steht, halt, stillstand, arrêt, arret, à l'arrêt, paro, parado,
+    parada, fermo, stopp, stoppet, seis, postój, стоп, 停止
+""")
+ON = TRUE | _RUNNING
+OFF = FALSE | _STOPPED | {"tripped"}
+
+ALARM = _words("alarm, in alarm, alm, alarme, alarma, allarme, larm, hälytys")
+NORMAL = _words("normal, ok, healthy, clear, cleared, no alarm, rtn, return to normal, normaal, normale")
+TRIPPED = _words("""
+    trip, tripped, fault, faulted, faulty, fail, failed, overload, störung, storing, défaut, defaut, fallo, avería,
+    guasto, vika, awaria
+""")
+# One column often holds all of a pump's states, and a pump that runs or merely rests has not tripped.
+READY = _words("available, avail, ready, auto, no fault, not tripped, bereit, gereed, disponible") | _RUNNING | _STOPPED
+UNAVAILABLE = _words("""
+    unavailable, not available, unavail, not ready, inhibited, isolated, locked out, disabled, nicht bereit,
+    indisponible
+""")
+HIGH = _words("high, hi, high high, hihi, hh, high level, wet, hoch, hoog, haut, alto, hög, høy")
+NOT_HIGH = _words("not high, low, dry")
+SPILLING = _words("spill, spilling, overflow, overflowing, high, wet, überlauf, overstort, surverse, overløp")
+NOT_SPILLING = _words("no spill, not spilling, no overflow, low, dry")
 
 GOOD = _words("""
     good, g, ok, valid, true, normal, raw, online, good data, gut, gültig, bon, bonne, buena, bueno, goed, god, a,

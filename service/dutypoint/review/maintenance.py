@@ -7,6 +7,7 @@ from functools import cache
 from typing import Literal
 
 from dutypoint.config import Config, Network, Station
+from dutypoint.config.station import SWITCHES
 from dutypoint.display import System, quantity
 from dutypoint.errors import InputError
 from dutypoint.monitor import summarise
@@ -90,7 +91,8 @@ def assets_of(member: Member) -> list[str]:
     """What work can be recorded on."""
     if not isinstance(member, Station):
         return [member.id]
-    parts = ["main", *(pump.id for pump in member.pumps), *(name for name, signal in member.signals if signal)]
+    instruments = [name for name, signal in member.signals if signal and name not in SWITCHES]
+    parts = ["main", *(pump.id for pump in member.pumps), *instruments]
     return [member.id, *(f"{member.id}/{part}" for part in parts)]
 
 

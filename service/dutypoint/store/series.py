@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dutypoint.config import Config
+from dutypoint.config.station import SWITCHES, Kind, split_channel
 from dutypoint.monitor.results import (
     CAUSE_TITLES,
     SEVERITY,
@@ -135,20 +136,20 @@ def service_lines(config: Config, time: int, figures: Mapping[str, float | None]
 
 
 # A channel's kind -> its field, and the factor from SI.
-_FIELDS = {
+_FIELDS: dict[Kind, tuple[str, float]] = {
     "level": ("level_m", 1.0),
     "pressure": ("pressure_kpa", 1e-3),
     "flow": ("flow_m3h", 3600.0),
-    "running": ("running", 1.0),
     "speed": ("speed_pct", 100.0),
     "power": ("power_kw", 1e-3),
     "current": ("current_a", 1.0),
+    **{kind: (kind, 1.0) for kind in SWITCHES},
 }
 
 
 def sample_factors(names: Sequence[str]) -> list[float]:
     """For each channel, what turns SI into its field's unit."""
-    return [_FIELDS[name.rpartition("_")[2]][1] for name in names]
+    return [_FIELDS[split_channel(name)[1]][1] for name in names]
 
 
 class SampleLines:
@@ -158,7 +159,7 @@ class SampleLines:
         # Each line's head, and its fields as (format, place among the values).
         self._groups: dict[str, list[tuple[str, int]]] = {f"sample,station={station} ": []}
         for place, name in enumerate(names):
-            part, _, kind = name.rpartition("_")
+            part, kind = split_channel(name)
             owner = "gauge" if kind == "pressure" else "pump"
             head = f"{owner}_sample,{owner}={part},station={station} " if part else f"sample,station={station} "
             self._groups.setdefault(head, []).append((f"{_FIELDS[kind][0]}=%.8g", place))
