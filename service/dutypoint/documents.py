@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from dutypoint.monitor.benchmark import Benchmark, Fit
-from dutypoint.monitor.results import Alert, Period
+from dutypoint.monitor.results import Alert, Period, Shutdown, Spill
 from dutypoint.samples import to_iso
 
 
@@ -27,10 +27,20 @@ def day_document(day: Period) -> dict[str, Any]:
 
 
 def alert_document(alert: Alert) -> dict[str, Any]:
-    document: dict[str, Any] = plain(alert)
-    return document | {
-        key: to_iso(document[key]) for key in ("raised", "updated", "cleared") if document[key] is not None
-    }
+    return _with_times(alert, "raised", "updated", "cleared")
+
+
+def spill_document(spill: Spill) -> dict[str, Any]:
+    return _with_times(spill, "start", "end", "spill_start")
+
+
+def shutdown_document(shutdown: Shutdown) -> dict[str, Any]:
+    return _with_times(shutdown, "since", "until")
+
+
+def _with_times(record: object, *keys: str) -> dict[str, Any]:
+    document: dict[str, Any] = plain(record)
+    return document | {key: to_iso(document[key]) for key in keys if document[key] is not None}
 
 
 def benchmark_document(benchmark: Benchmark) -> dict[str, Any]:

@@ -20,6 +20,7 @@ _MODULES = (
     "maintenance",
     "fieldtest",
     "notify",
+    "out_of_service",
     "store",
     "access",
     "dashboards",

@@ -15,6 +15,8 @@ DEFAULT_DATA_DIR = Path("dutypoint-data")
 ConfigOption = Annotated[
     Path, typer.Option("--config", envvar="DUTYPOINT_CONFIG", help="Configuration file, or a folder of them.")
 ]
+# Taken so that one set of options serves every command.
+UnusedConfigOption = Annotated[Path | None, typer.Option("--config", hidden=True)]
 DataDirOption = Annotated[Path, typer.Option("--data-dir", envvar="DUTYPOINT_DATA_DIR", help="Folder of the store.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 SinceOption = Annotated[str | None, typer.Option("--since", help="From this ISO 8601 time, inclusive.")]
@@ -28,6 +30,16 @@ def parse_time(option: str, text: str, zone: tzinfo) -> int:
         return round((moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp() * 1000)
     except (ValueError, OverflowError):
         raise InputError(f"{option}: '{text}' is not a time; write it like 2026-04-12 or 2026-04-12T08:00Z") from None
+
+
+def parse_span(option: str, text: str) -> int:
+    """A length of time, such as `8 h`, in milliseconds."""
+    from dutypoint.config.units import parse_quantity
+
+    try:
+        return round(parse_quantity(text, "time") * 1000)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 def parse_period(since: str | None, until: str | None, zone: tzinfo) -> tuple[int | None, int | None]:

@@ -15,6 +15,7 @@ from dutypoint.cli.options import (
     JsonOption,
     SinceOption,
     UntilOption,
+    UnusedConfigOption,
     parse_period,
     print_json,
 )
@@ -38,7 +39,9 @@ def register(app: typer.Typer) -> None:
         app.command(name, rich_help_panel="The store")(command)
 
 
-def describe(data_dir: DataDirOption = DEFAULT_DATA_DIR, as_json: JsonOption = False) -> None:
+def describe(
+    config: UnusedConfigOption = None, data_dir: DataDirOption = DEFAULT_DATA_DIR, as_json: JsonOption = False
+) -> None:
     """Show what the store holds, what waits for InfluxDB, and what InfluxDB refused."""
     from dutypoint.store.inventory import inventory, inventory_lines
 
@@ -52,13 +55,12 @@ def backup(
     data_dir: DataDirOption = DEFAULT_DATA_DIR,
     replace: Annotated[bool, typer.Option("--replace", help="Write over FILE if it exists.")] = False,
     as_json: JsonOption = False,
-    # Taken so that one set of options serves every command.
-    config: Annotated[Path | None, typer.Option("--config", hidden=True)] = None,
+    config: UnusedConfigOption = None,
 ) -> None:
     """Copy the store to one file. The service may be running."""
     from dutypoint.store.backup import back_up
 
-    with _existing(data_dir, read_only=True) as store:
+    with _existing(data_dir, read_only=True, upgrade=False) as store:
         path = back_up(store, target, replace=replace)
     size = path.stat().st_size
     _show({"file": str(path), "bytes": size}, f"Copied the store to {path} ({size / 1e6:,.1f} MB).", as_json)
@@ -166,14 +168,14 @@ def _drain(store: "Store", config: "Config") -> int:
     return forwarder.sent
 
 
-def _existing(data_dir: Path, *, read_only: bool = False) -> "Store":
+def _existing(data_dir: Path, *, read_only: bool = False, upgrade: bool = True) -> "Store":
     """These commands have no use for an empty store, so a missing one means a wrong folder."""
     from dutypoint.store import Store
     from dutypoint.store.database import FILE_NAME
 
     if not (data_dir / FILE_NAME).is_file():
         raise InputError(f"{data_dir} holds no store; check --data-dir")
-    return Store(data_dir, read_only=read_only)
+    return Store(data_dir, read_only=read_only, upgrade=upgrade)
 
 
 def _chosen(config: "Config", wanted: list[str] | None) -> list[str]:

@@ -7,9 +7,10 @@ from typing import Literal
 from dutypoint.config.notify import AlertPhase, Target
 from dutypoint.monitor.results import Alert
 from dutypoint.notify.recipients import Place, Recipient
-from dutypoint.store.notices import Announcement, Handling, Notice
+from dutypoint.store.alerts import Handling
+from dutypoint.store.notices import Announcement, Notice
 
-Event = Literal["raised", "escalated", "worse", "revised", "reminder", "returned", "cleared", "passed"]
+Event = Literal["raised", "escalated", "worse", "reopened", "revised", "reminder", "returned", "cleared", "passed"]
 
 # A verdict can swing while evidence is thin, and each swing is not worth a message.
 _REVISION_GAP = 600.0
@@ -36,6 +37,11 @@ class Case:
     @property
     def verdict(self) -> str:
         return f"{self.alert.asset} {self.alert.cause}"
+
+    @property
+    def changed(self) -> int:
+        """When it last changed, by the wall clock."""
+        return max(self.notice.noticed, (self.notice.ending or self.notice.turn).recorded)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,11 +70,12 @@ class Clock:
 
 
 def decide(recipient: Recipient, case: Case, told: Announcement | None, clock: Clock) -> Decision:
+    over = case.alert.cleared is not None
     if told is not None and told.phase == "green":
-        told = None
-        if case.alert.cleared is not None:
+        if over:
             return Decision(None, "the all-clear was given")
-    if case.alert.cleared is not None and told is not None:
+        told = None
+    if over and told is not None:
         return _all_clear(recipient, case, told, clock)
     if case.handling.is_shelved(clock.now):
         return Decision(None, "shelved")
@@ -78,11 +85,18 @@ def decide(recipient: Recipient, case: Case, told: Announcement | None, clock: C
     routes = clock.on_duty(routes, case.phase)
     if not routes:
         return Decision(None, "outside this recipient's hours")
-    if case.alert.cleared is not None:
+    if over:
         return _came_and_went(routes, case)
-    if told is None or (case.phase == "red" and told.phase != "red"):
+    if told is None or _has_turned(case, told):
         return _announce(routes, case, told, clock)
     return _follow_up(routes, case, told, clock)
+
+
+def _has_turned(case: Case, told: Announcement) -> bool:
+    """Whether it has got worse, or come back, since this recipient last heard."""
+    turn = case.notice.turn
+    later = (turn.id or 0) > told.mark
+    return (case.phase == "red" and (later or told.phase != "red")) or (later and turn.event == "reopened")
 
 
 def _all_clear(recipient: Recipient, case: Case, told: Announcement, clock: Clock) -> Decision:
@@ -91,22 +105,25 @@ def _all_clear(recipient: Recipient, case: Case, told: Announcement, clock: Cloc
     # Alertmanager would go on paging for an alert that is not resolved, whatever the hour.
     if routes and not recipient.is_alertmanager and not clock.on_duty(routes, phase):
         return Decision(None, "the all-clear waits for this recipient's hours", owed=True)
-    return Decision("cleared", "it was announced and has cleared", case.notice.changed)
+    return Decision("cleared", "it was announced and has cleared", case.changed)
 
 
 def _came_and_went(routes: list[Target], case: Case) -> Decision:
     """An alert can open and clear between two looks, as when the service catches up after a restart."""
-    if case.notice.opened is None or case.handling.shelved or all(route.escalate_after for route in routes):
+    by_itself = case.notice.ending is not None and case.notice.ending.event == "cleared"
+    if not by_itself or case.handling.shelved or all(route.escalate_after for route in routes):
         return Decision(None, "never announced, so no all-clear")
-    return Decision("passed", "it cleared before it could be announced", case.notice.changed)
+    return Decision("passed", "it cleared before it could be announced", case.changed)
 
 
 def _announce(routes: list[Target], case: Case, told: Announcement | None, clock: Clock) -> Decision:
     shelf_end = (case.handling.shelved.until or 0) if case.handling.shelved else 0
-    since = max(case.notice.red_since or case.notice.opened or case.notice.changed, shelf_end)
+    since = max(case.changed, shelf_end)
     waits = [route.escalate_after for route in routes if route.escalate_after]
     if len(waits) < len(routes):
-        return Decision("worse", "it turned red", since) if told else Decision("raised", "it is new", since)
+        if case.notice.turn.event == "reopened":
+            return Decision("reopened", "it was closed and has come back", since)
+        return Decision("worse", "it got worse", since) if told else Decision("raised", "it is new", since)
     if case.phase != "red" or case.handling.acknowledged:
         return Decision(None, "only an unacknowledged red is escalated")
     if not clock.passed(min(waits), since):
@@ -119,7 +136,7 @@ def _follow_up(routes: list[Target], case: Case, told: Announcement, clock: Cloc
     if shelved and shelved.until and told.at < shelved.until:
         return Decision("returned", "its shelving ran out", shelved.until)
     if told.verdict != case.verdict and (told.verdict.endswith(" unknown") or clock.passed(_REVISION_GAP, told.at)):
-        return Decision("revised", "its cause or asset changed", case.notice.changed)
+        return Decision("revised", "its cause or asset changed", case.notice.entries[-1].recorded)
     if case.handling.acknowledged:
         return Decision(None, "acknowledged")
     intervals = [interval for route in routes if (interval := route.remind_every.of(case.phase))]

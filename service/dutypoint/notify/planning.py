@@ -8,6 +8,7 @@ from typing import NamedTuple
 from dutypoint.notify.decisions import Case, Clock, Decision, Event, decide
 from dutypoint.notify.recipients import Place, Recipient
 from dutypoint.store.notices import Announcement, Notice
+from dutypoint.store.notices_outbox import Waiting
 
 # More alerts of one phase than this at one moment, as when working hours begin, go as one list.
 _LIST_ABOVE = 5
@@ -38,7 +39,7 @@ class Situation:
     stations: frozenset[str]
     cases: Sequence[Case]
     told: Mapping[tuple[str, str], Announcement]  # by recipient and alert
-    pending: set[tuple[str, str]]  # recipient and thread of the messages in the outbox
+    waiting: Waiting
 
 
 class _Kind(NamedTuple):
@@ -51,13 +52,12 @@ class _Kind(NamedTuple):
 
 
 def make_plan(recipients: Sequence[Recipient], situation: Situation, clock: Clock) -> Plan:
-    plan, owed = Plan(), set[str]()
+    plan, owed = Plan(), {alert_id for _, alert_id in situation.waiting.alerts}
     for recipient in recipients:
         for kind, due in _due(recipient, situation, clock, owed).items():
             cases = [case for case, _ in due]
-            if kind.outage and _outage_may_grow(recipient, situation, kind, due, clock):
-                owed.update(case.alert.id for case in cases)
-            else:
+            owed.update(case.alert.id for case in cases)
+            if not (kind.outage and _outage_may_grow(recipient, situation, kind, due, clock)):
                 plan.groups += _groups(recipient, situation, kind, cases, clock)
     plan.finished = [
         case.notice for case in situation.cases if case.alert.cleared is not None and case.alert.id not in owed
@@ -69,23 +69,22 @@ def _due(
     recipient: Recipient, situation: Situation, clock: Clock, owed: set[str]
 ) -> dict[_Kind, list[tuple[Case, Decision]]]:
     due: dict[_Kind, list[tuple[Case, Decision]]] = {}
+    waiting = situation.waiting
     for case in situation.cases:
         told = situation.told.get((recipient.key, case.alert.id))
-        decision = decide(recipient, case, told, clock)
-        if decision.owed:
-            owed.add(case.alert.id)
         thread = told.thread if told and told.phase != "green" else None
-        if decision.event is None or _needless(recipient, decision.event, (recipient.key, thread) in situation.pending):
+        decision = decide(recipient, case, told, clock)
+        # What to say next depends on whether the message that waits arrives, so nothing is queued behind it.
+        waits = (recipient.key, case.alert.id) in waiting.alerts or (recipient.key, thread) in waiting.threads
+        if decision.owed or waits:
+            owed.add(case.alert.id)
+        # Alertmanager reminds by itself.
+        if decision.event is None or waits or (decision.event == "reminder" and recipient.is_alertmanager):
             continue
         outage = case.alert.cause == "no_data" and not recipient.is_alertmanager
         phase = "" if outage or decision.event == "cleared" else case.phase
         due.setdefault(_Kind(decision.event, thread, outage, phase), []).append((case, decision))
     return due
-
-
-def _needless(recipient: Recipient, event: Event, thread_waits: bool) -> bool:
-    """Alertmanager reminds by itself, and reminders must not pile up behind a message that cannot be delivered."""
-    return event == "reminder" and (recipient.is_alertmanager or thread_waits)
 
 
 def _outage_may_grow(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from dutypoint.documents import alert_document
-from dutypoint.monitor.results import CAUSE_TITLES, Status
+from dutypoint.monitor.results import CAUSE_TITLES, OUTCOME_TITLES, Cause, Status, WellState
 from dutypoint.notify.decisions import Case, Event
 from dutypoint.notify.planning import Group
 from dutypoint.store.notices_outbox import Message
@@ -18,6 +18,7 @@ _PREFIXES: dict[Event, str] = {
     "raised": "{phase}",
     "escalated": "{phase}, not acknowledged",
     "worse": "Now {phase}",
+    "reopened": "{phase} again",
     "revised": "{phase}, new diagnosis",
     "reminder": "Still {phase}",
     "returned": "Still {phase}, shelving ended",
@@ -25,6 +26,7 @@ _PREFIXES: dict[Event, str] = {
     "passed": "Was {phase}, now cleared",
 }
 _PARTS = {"main": "rising main", "flow": "flow meter", "pressure": "pressure sensor", "level": "level sensor"}
+_WELL_STATES: dict[WellState, str] = {"high": "the well is high", "spill": "the well is spilling"}
 _LISTED = 15
 
 
@@ -42,7 +44,19 @@ def where(case: Case) -> str:
 
 
 def headline(case: Case) -> str:
-    return f"{CAUSE_TITLES[case.alert.cause]} at {where(case)}"
+    alert = case.alert
+    well = alert.well if alert.cleared is None else None
+    return verdict_title(f"{CAUSE_TITLES[alert.cause]} at {where(case)}", alert.cause, well)
+
+
+def verdict_title(title: str, cause: Cause, well: WellState | None) -> str:
+    """An alert that the well's level has joined keeps its cause, so its title must add that."""
+    return f"{title}: {_WELL_STATES[well]}" if well and cause not in ("high_level", "spill") else title
+
+
+def _was_closed(case: Case) -> bool:
+    """By a person, or for want of watching. Only the monitor can say that a fault has cleared."""
+    return case.notice.ending is not None and case.notice.ending.event != "cleared"
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,10 +75,11 @@ class Wording:
             subject, lines = headline(cases[0]), self._closed(cases[0]) if over else self._open(cases[0])
         if over and group.still_open:
             lines.insert(0, f"Still open from the same message: {group.still_open}.")
+        prefix = "Closed" if over and all(map(_was_closed, cases)) else _PREFIXES[group.event]
         return Message(
             event=group.event,
             tone=("info" if group.still_open else "success") if over else "failure" if phase == "red" else "warning",
-            title=f"{_PREFIXES[group.event].format(phase=phase.upper())}: {subject}",
+            title=f"{prefix.format(phase=phase.upper())}: {subject}",
             body="\n".join(lines),
             thread=group.thread,
             alert_ids=[case.alert.id for case in cases],
@@ -91,6 +106,7 @@ class Wording:
     def _open(self, case: Case) -> list[str]:
         alert, regions = case.alert, ", ".join(case.place.regions)
         lines = [
+            case.notice.turn.note if case.notice.turn.event == "reopened" else None,
             self.overflow(case),
             f"Action: {alert.action}",
             f"Evidence: {alert.evidence}",
@@ -105,7 +121,9 @@ class Wording:
         alert = case.alert
         cleared = alert.cleared or alert.updated
         lines = [
-            f"Cleared: {self._time(cleared)}, after {duration((cleared - alert.raised) / 60_000)}.",
+            f"{'Closed' if _was_closed(case) else 'Cleared'}: {self._time(cleared)}, "
+            f"after {duration((cleared - alert.raised) / 60_000)}.",
+            _how_it_ended(case),
             f"It had reached {alert.phase}. Last evidence: {alert.evidence}",
             f"Asset: {alert.asset}",
             self._acknowledged(case),
@@ -131,7 +149,7 @@ class Wording:
         names = [place.title for place in places.values()]
         more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
         lines = [
-            "These stations report again."
+            ("These alerts are over." if any(map(_was_closed, cases)) else "These stations report again.")
             if over
             else "Action: they fell silent together, so check the network, gateway or SCADA server that they share.",
             f"Raised: {self._time(min(case.alert.raised for case in cases))}",
@@ -150,6 +168,21 @@ class Wording:
     def _time(self, time: int) -> str:
         local = datetime.fromtimestamp(time / 1000, self.zone)
         return f"{local:%a} {local.day} {local:%b %H:%M %Z}"
+
+
+def _how_it_ended(case: Case) -> str | None:
+    closed, ending = case.handling.closed, case.notice.ending
+    if closed and closed.outcome:
+        found = f" ({found_title(closed.found)})" if closed.found else ""
+        return f"{OUTCOME_TITLES[closed.outcome]}{found}, says {closed.who}" + (
+            f": {closed.note}" if closed.note else "."
+        )
+    return ending.note if ending and ending.event == "ended" else None
+
+
+def found_title(found: str) -> str:
+    """What a person found: one of our causes, or their own words."""
+    return next((title for cause, title in CAUSE_TITLES.items() if cause == found), found)
 
 
 def _is_outage(cases: list[Case]) -> bool:

@@ -3,13 +3,14 @@
 import heapq
 import logging
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from dutypoint.config import Config
-from dutypoint.monitor.results import Output
-from dutypoint.service.watch import Past, Watch, abandoned
+from dutypoint.monitor.results import Output, Shutdown
+from dutypoint.service.watch import Past, Watch
 from dutypoint.store import Checkpoint, Recorder, Store, StoreError
 
 logger = logging.getLogger(__name__)
@@ -20,7 +21,7 @@ Poll = tuple[str, int, Sequence[float]]
 _SECONDS_PER_NETWORK = 0.05
 _SHORTEST_ROUND, _LONGEST_ROUND = 5.0, 50.0  # s; stations polled faster than the shortest are fed as polled
 _CHECKPOINT_EVERY = 600_000
-_BENCHMARKS_EVERY = 2_000
+_LOOK_EVERY = 2_000  # ms; for what other commands, and people, have stored
 _OPENED_AT_ONCE = 25  # networks; a day of their samples is in memory
 _RETRY_AFTER = 60_000
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -62,6 +63,8 @@ class Engine:
         self._benchmarks = store.benchmarks()
         self._handovers = store.handovers()
         self._handed_over: set[str] = set()
+        self._closed = store.held_alert_ids()
+        self._shutdown_mark = store.shutdown_mark()
         self.configure(config, known)
 
     @property
@@ -71,9 +74,10 @@ class Engine:
 
     def configure(self, config: Config, known: Iterable[str]) -> None:
         """Later polls are in this configuration's layout. A network that has not changed keeps its monitor."""
-        self._config = config
+        self._config, self._known, self._reconfigured = config, frozenset(known), True
         self._replace_watches()
-        self._close_abandoned(set(known))
+        with suppress(StoreError):
+            self._end_unwatched()
 
     def advance(self, tick: Tick) -> None:
         if tick.clock_resets != self._clock_resets:
@@ -90,7 +94,7 @@ class Engine:
         while self._turns and self._turns[0].due <= self._now:
             self._take_turn(self._turns[0])
             heapq.heapreplace(self._turns, self._turns[0])
-        if self._now - self._last_look >= _BENCHMARKS_EVERY:
+        if self._now - self._last_look >= _LOOK_EVERY:
             self._look_around()
 
     def catch_up(self, carry_on: Callable[[], bool] = lambda: True) -> None:
@@ -134,31 +138,36 @@ class Engine:
     def _feed(self, watch: Watch, *, checkpoint: bool = False) -> bool:
         if watch.monitor is None or watch.is_waiting(self._now):
             return False
-        return self._guarded(watch, lambda: watch.feed(self._now, self._recorder, checkpoint=checkpoint))
+        return self._guarded(watch, lambda: watch.feed(self._now, self._recorder, self._closed, checkpoint=checkpoint))
 
     def _open(self, watch: Watch) -> int | None:
         # After one failure the stored state is tried. After two, it or the stored samples may be the cause.
         clean = self.failing.get(watch.network.id, 0) >= 2
         try:
-            return watch.open(self._past(watch, clean), warm_up=not clean)
+            return watch.open(self._past(watch, clean), self._shutdowns(watch), warm_up=not clean)
         except Exception as error:
             self._fail(watch, error)
             return None
 
     def _past(self, watch: Watch, clean: bool) -> Past:
         store = self._store
-        alerts = [alert for member in watch.members for alert in reversed(store.alerts(member, open=True))]
+        alerts = store.monitored_alerts(watch.watched)
+        spills = [spill for station in watch.rows for spill in store.open_spills(station)]
         if watch.network.id in self._handed_over:
             # Our last feed may have written over the checkpoint and the status that the import left.
             self._handed_over.remove(watch.network.id)
-            return Past((), alerts, watch.position)
+            return Past((), alerts, watch.position, spills)
         checkpoints = () if clean else (watch.inherited, store.checkpoint(watch.network.id))
         statuses = (store.status(member) for member in watch.members)
         return Past(
             [checkpoint for checkpoint in checkpoints if checkpoint],
             alerts,
             max((status.last_sample for status in statuses if status and status.last_sample), default=None),
+            spills,
         )
+
+    def _shutdowns(self, watch: Watch) -> list[Shutdown]:
+        return [each for station in watch.network.stations for each in self._store.shutdowns(station.id)]
 
     def _guarded(self, watch: Watch, work: Callable[..., None], *arguments: object) -> bool:
         """A fault in one network's monitor must not reach the others."""
@@ -191,7 +200,23 @@ class Engine:
             del self._retries[watch]
             self._unopened.append(watch)
         with suppress(StoreError):
+            if self._reconfigured:
+                self._end_unwatched()
+            self._follow_people()
             self._follow_other_commands()
+
+    def _follow_people(self) -> None:
+        self._closed = self._store.held_alert_ids()
+        if (mark := self._store.shutdown_mark()) == self._shutdown_mark:
+            return
+        by_watch: dict[Watch | None, list[Shutdown]] = defaultdict(list)
+        for shutdown in self._store.shutdowns():
+            network = self._config.networks_by_member.get(shutdown.station)
+            by_watch[self._watches.get(network.id) if network else None].append(shutdown)
+        for watch in self._watches.values():
+            if watch.monitor is not None:
+                watch.monitor.set_shutdowns(by_watch[watch])
+        self._shutdown_mark = mark
 
     def _follow_other_commands(self) -> None:
         """Take up new benchmarks, and the state that an import has left for a network whose PLCs are away."""
@@ -256,11 +281,18 @@ class Engine:
         self._watches = {}
         self._replace_watches()
 
-    def _close_abandoned(self, known: set[str]) -> None:
-        alerts = [
-            alert for member, found in self._store.open_alerts().items() if member not in known for alert in found
+    def _end_unwatched(self) -> None:
+        """End the alerts and spills that nothing else would ever end."""
+        # The last findings of a watch that has just gone must be among those that are read.
+        self._recorder.commit()
+        watched = {member for watch in self._watches.values() for member in watch.watched}
+        left = [
+            kept.alert
+            for kept in self._store.followed_alerts()
+            if kept.alert.station not in watched and (kept.polled or kept.alert.station not in self._known)
         ]
-        if alerts:
-            # A station that comes back must not resume a state in which these alerts are open.
-            voided = {alert.station: Checkpoint(None, b"") for alert in alerts}
-            self._recorder.save(Output(alerts=abandoned(alerts, self._now)), checkpoints=voided, live=False)
+        reasons = {True: "Its station is no longer polled here.", False: "Its station is no longer configured."}
+        self._recorder.end_alerts({alert.id: reasons[alert.station in self._known] for alert in left})
+        spills = [spill for station in {alert.station for alert in left} for spill in self._store.open_spills(station)]
+        self._recorder.save(Output(spills=[replace(spill, end=max(self._now, spill.start)) for spill in spills]))
+        self._reconfigured = False

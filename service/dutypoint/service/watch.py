@@ -1,16 +1,17 @@
 """One network under live watch: its monitor, how that is resumed, and which of its results are news."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from datetime import datetime, tzinfo
 
 from dutypoint.config import Config, Network
 from dutypoint.monitor import Monitor
 from dutypoint.monitor.benchmark import Benchmark
-from dutypoint.monitor.results import Alert, Output
+from dutypoint.monitor.results import Alert, Output, Shutdown, Spill, Status
 from dutypoint.samples import Batch, to_milliseconds
 from dutypoint.service.rows import Rows
 from dutypoint.store import Checkpoint, Recorder
+from dutypoint.store.alerts import as_shown
 
 _HOUR = 3_600_000
 _LEAST_WARM_UP = 6 * _HOUR
@@ -23,14 +24,16 @@ class Past:
     """What is known of a network when its monitor is made."""
 
     checkpoints: Sequence[Checkpoint] = ()  # to try in turn
-    alerts: Sequence[Alert] = ()  # those that are open
+    alerts: Sequence[Alert] = ()  # those that the monitor is to follow
     judged: int | None = None  # the last sample of which the store has the verdict
+    spills: Sequence[Spill] = ()  # those under way
 
 
 @dataclass(slots=True)
 class _CatchUp:
     since: int
     judged: int | None  # None where a checkpoint fitted, so that all that follows is news
+    spills: Sequence[Spill]  # those that the store has as under way
     output: Output = field(default_factory=Output)
 
 
@@ -44,12 +47,15 @@ class Watch:
         self.members = members_of(network)
         self.benchmarks = {member: benchmarks[member] for member in self.members if member in benchmarks}
         self.rows = {station.id: Rows(station) for station in network.stations if station.source}
+        # The alerts of a station that is not polled are left to imports.
+        self.watched = {*self.rows, *(trunk.id for trunk in network.trunks)}
         self.every = min(station.source.every for station in network.stations if station.source)
         self.position = now  # earlier rows are in the store; this and later ones are in `rows`
         self.monitor: Monitor | None = None
         self.inherited: Checkpoint | None = None  # from the watch that this one replaces
         self._catching_up: _CatchUp | None = None
         self._open: set[str] = set()
+        self._saved: set[Alert | Spill] = set()  # the latest figures of what is open, as the store has them
         self._patient_until = 0
         self.be_patient(now)
 
@@ -72,7 +78,7 @@ class Watch:
         self._patient_until = 0
         return False
 
-    def open(self, past: Past, *, warm_up: bool = True) -> int:
+    def open(self, past: Past, shutdowns: Sequence[Shutdown], *, warm_up: bool = True) -> int:
         """Make the monitor. Returns the time from which it needs the stored samples, through `catch_up`."""
         # Nothing that lies ahead of the clock can be built on: the monitor would ignore every poll until then.
         judged = None if past.judged is None else min(past.judged, self.position - 1)
@@ -86,14 +92,17 @@ class Watch:
                 checkpoint=checkpoint.state if checkpoint else None,
                 open_alerts=past.alerts,
                 quiet_until=judged,
+                shutdowns=shutdowns,
             )
             if monitor.resumed:
                 break
         if monitor.resumed and monitor.position is not None:
-            self._catching_up = _CatchUp(monitor.position + 1, None)
+            self._catching_up = _CatchUp(monitor.position + 1, None, past.spills)
         else:
-            midnight = _midnight((self.position if judged is None else judged) - _LEAST_WARM_UP, self.zone)
-            self._catching_up = _CatchUp(midnight if warm_up else self.position, judged)
+            # A spill must be seen from its start, or it would be recorded twice.
+            first = min([self.position if judged is None else judged, *(spill.start for spill in past.spills)])
+            midnight = _midnight(first - _LEAST_WARM_UP, self.zone)
+            self._catching_up = _CatchUp(midnight if warm_up else self.position, judged, past.spills)
         self.monitor, self.inherited, self._open = monitor, None, {alert.id for alert in past.alerts}
         return self._catching_up.since
 
@@ -107,8 +116,11 @@ class Watch:
         if batch:
             self._catching_up.output.extend(_news(self.monitor.feed(batch), self._catching_up.judged))
 
-    def feed(self, until: int, recorder: Recorder, *, checkpoint: bool = False) -> None:
-        """Give the monitor the polls before `until`, and hand its results to the store."""
+    def feed(self, until: int, recorder: Recorder, closed: Set[str], *, checkpoint: bool = False) -> None:
+        """Give the monitor the polls before `until`, and hand its results to the store.
+
+        `closed` are the alerts that people have closed while their symptom still shows.
+        """
         assert self.monitor is not None
         self.position = until
         batch = {name: samples for name, rows in self.rows.items() if (samples := rows.take(until)) is not None}
@@ -116,17 +128,28 @@ class Watch:
         if self._catching_up is not None:
             self._catching_up.output.extend(_news(output, self._catching_up.judged))
             output = self._catching_up.output
+            output.spills = _caught_up_spills(self._catching_up)
             # Without a checkpoint, a service that keeps crashing would do the whole warm-up each time.
             checkpoint |= not self.monitor.resumed
             self._catching_up = None
-        statuses = [self.monitor.status(member) for member in self.members]
+            self._saved = set()
         # An alert and the state that holds it are stored together, or a restart could raise it again.
         checkpoints = {self.network.id: self.checkpoint()} if checkpoint or output.alerts else None
         if output.alerts:
             output.alerts, history = self._sort(output.alerts)
             if history:
                 recorder.save(Output(alerts=history), live=False)
-        recorder.save(output, statuses, checkpoints)
+        following = [alert for alert in self.monitor.open_alerts() if alert.station in self.watched]
+        # All are saved again with each checkpoint, so that the store and the monitor cannot stay apart.
+        output.alerts += [alert for alert in following if checkpoint or alert not in self._saved]
+        self._saved = {*following}
+        recorder.save(output, [self._status(member, following, closed) for member in self.members], checkpoints)
+
+    def _status(self, member: str, following: Sequence[Alert], closed: Set[str]) -> Status:
+        assert self.monitor is not None
+        status, own = self.monitor.status(member), [alert for alert in following if alert.station == member]
+        still_open = [alert for alert in own if alert.id not in closed]
+        return status if len(still_open) == len(own) else as_shown(status, still_open)
 
     def checkpoint(self) -> Checkpoint:
         assert self.monitor is not None
@@ -146,14 +169,12 @@ class Watch:
     def _sort(self, changes: Sequence[Alert]) -> tuple[list[Alert], list[Alert]]:
         """Into news and history. A silence that is over before anyone was told, such as our own absence, is history."""
         latest = {alert.id: alert for alert in changes}
-        unpolled = {station.id for station in self.network.stations} - self.rows.keys()
         news: list[Alert] = []
         history: list[Alert] = []
         for alert in changes:
-            if alert.cause != "no_data" or alert.id in self._open:
-                news.append(alert)
-            elif alert.station not in unpolled:
-                (news if latest[alert.id].cleared is None else history).append(alert)
+            unheard = alert.cause == "no_data" and alert.id not in self._open and latest[alert.id].cleared is not None
+            if alert.station in self.watched:
+                (history if unheard else news).append(alert)
         self._open |= latest.keys() & {alert.id for alert in news}
         self._open -= {alert.id for alert in latest.values() if alert.cleared is not None}
         return news, history
@@ -161,6 +182,15 @@ class Watch:
 
 def _midnight(time: int, zone: tzinfo) -> int:
     return to_milliseconds(datetime.fromtimestamp(time // 1000, zone).replace(hour=0, minute=0, second=0, fold=0))
+
+
+def _caught_up_spills(caught_up: _CatchUp) -> list[Spill]:
+    """Without those that a warm-up only gave again, and with an end for stored ones that the monitor does not know."""
+    judged = caught_up.since if caught_up.judged is None else caught_up.judged
+    ends = {(spill.station, spill.start): replace(spill, end=max(judged, spill.start)) for spill in caught_up.spills}
+    found = {(spill.station, spill.start): spill for spill in caught_up.output.spills}
+    news = {key: spill for key, spill in found.items() if key in ends or (spill.end or judged) >= judged}
+    return list((ends | news).values())
 
 
 def _news(output: Output, judged: int | None) -> Output:
@@ -172,13 +202,5 @@ def _news(output: Output, judged: int | None) -> Output:
         [day for day in output.days if day.end > judged - _HOUR],
         [hour for hour in output.hours if hour.end > judged - _HOUR],
         [point for point in output.points if point.time > judged],
+        output.spills,
     )
-
-
-def abandoned(alerts: Iterable[Alert], now: int) -> list[Alert]:
-    """The ends of alerts whose station has left the configuration: nothing else would ever close them."""
-    note = "Closed because its station is no longer configured."
-    return [
-        replace(alert, current_phase="green", updated=now, cleared=now, evidence=f"{alert.evidence} {note}")
-        for alert in alerts
-    ]

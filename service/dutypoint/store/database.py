@@ -3,11 +3,12 @@
 import os
 import shutil
 import sqlite3
+import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -86,20 +87,22 @@ def add_to_mark(connection: Connection, name: str, amount: int) -> None:
 class Database:
     """One writing connection behind a lock, and a pool of reading ones that never wait for it."""
 
-    def __init__(self, data_dir: Path | str, *, read_only: bool = False) -> None:
+    def __init__(self, data_dir: Path | str, *, read_only: bool = False, upgrade: bool = True) -> None:
+        """Without `upgrade`, an older format is left as it is, which serves only for copying the file."""
         self.data_dir = Path(data_dir)
         self.path = self.data_dir / FILE_NAME
         self.read_only = read_only
         self._write_lock = threading.RLock()
         self._readers: list[Connection] = []
         self._closed = False
+        self._copy: tempfile.TemporaryDirectory[str] | None = None
         self._address = self._locate()
         with self._translated():
             self._writer = self._connect()
         try:
-            self._prepare()
+            self._prepare(upgrade)
         except BaseException:
-            self._writer.close()
+            self.close()
             raise
 
     def __enter__(self) -> Self:
@@ -114,6 +117,8 @@ class Database:
             while self._readers:
                 self._readers.pop().close()
             self._writer.close()
+            if self._copy:
+                self._copy.cleanup()
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
@@ -157,7 +162,7 @@ class Database:
             finally:
                 self._writer.execute(f"DETACH DATABASE {name}")
 
-    def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[Any]:
+    def query(self, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> list[Any]:
         with self.reading() as connection:
             return connection.execute(sql, parameters).fetchall()
 
@@ -192,17 +197,31 @@ class Database:
             self._address, _BUSY_SECONDS, isolation_level=None, check_same_thread=False, cached_statements=32, uri=True
         )
 
-    def _prepare(self) -> None:
+    def _prepare(self, upgrade: bool) -> None:
         with self._translated():
             found = self._format()
-            if self.read_only and "mode=memory" not in self._address:
-                if found < len(schema.MIGRATIONS):
-                    raise InputError(f"{self.path} has an older format; `dutypoint check` brings it up to date")
-            else:
+            older = upgrade and found < len(schema.MIGRATIONS)
+            if not self.read_only:
+                if older and found:
+                    self._before_upgrade()
                 self._use_write_ahead_log()
-                if found < len(schema.MIGRATIONS):
-                    self._migrate()
+            elif older and "mode=memory" not in self._address:
+                self._read_from_a_copy()
+            if older:
+                self._migrate()
+            self.format = found if self.read_only and found else len(schema.MIGRATIONS)  # of the file itself
             self._writer.execute(f"PRAGMA query_only = {int(self.read_only)}")
+
+    def _before_upgrade(self) -> None:
+        """Raises if the file must not be upgraded now."""
+
+    def _read_from_a_copy(self) -> None:
+        """Reading never upgrades the file: it may be a backup, or an earlier release may still be running on it."""
+        self._copy = tempfile.TemporaryDirectory(prefix="dutypoint-upgrade-")
+        self._address = (Path(self._copy.name) / FILE_NAME).as_uri()
+        with closing(self._writer) as original:
+            self._writer = self._connect()
+            original.backup(self._writer)
 
     def _use_write_ahead_log(self) -> None:
         # SQLite does not wait its turn for this change, which matters when two commands make one new store.

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 from pydantic import ConfigDict, TypeAdapter
 
 from dutypoint.monitor.benchmark import Benchmark
-from dutypoint.monitor.results import Alert, Period, Status
+from dutypoint.monitor.results import Alert, Period, Spill, Status
 
 T = TypeVar("T")
 
@@ -42,4 +42,5 @@ def _from_numpy(value: object) -> object:
 PERIOD = Form(Period, sparse=True)
 STATUS = Form(Status, sparse=True)
 ALERT = Form(Alert)
+SPILL = Form(Spill)
 BENCHMARK = Form(Benchmark)

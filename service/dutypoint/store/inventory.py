@@ -6,7 +6,7 @@ from typing import Any
 from dutypoint.samples import to_iso
 from dutypoint.store.store import Store
 
-_COUNTED = ("days", "hours", "points", "alerts", "benchmarks")
+_COUNTED = ("days", "hours", "points", "alerts", "spills", "benchmarks")
 _SHOWN_REJECTIONS = 10
 
 
@@ -15,7 +15,7 @@ def inventory(store: Store) -> dict[str, Any]:
     ((unpacked,),) = store.query("SELECT total(polls) FROM journal")
     return {
         "file": str(store.path),
-        "format": store.query("PRAGMA user_version")[0][0],
+        "format": store.format,
         "used_bytes": disk.used,
         "free_bytes": disk.free,
         "polled": _layer(store, imported=False),

@@ -9,6 +9,8 @@ from pathlib import Path
 from dutypoint.errors import InputError
 from dutypoint.store.database import translate
 
+_PROCESS = " (process {})"
+
 
 class LockHeldError(InputError):
     """Another process has the lock."""
@@ -17,6 +19,17 @@ class LockHeldError(InputError):
 def instance_lock(data_dir: Path | str) -> AbstractContextManager[None]:
     """Held by the one service that may use a folder."""
     return _lock(Path(data_dir), "service", "another Dutypoint service{} runs on it; give each its own --data-dir", 0.5)
+
+
+def is_served_elsewhere(data_dir: Path) -> bool:
+    """Whether a service in another process uses the folder."""
+    if _process(data_dir / "service.pid") == _PROCESS.format(os.getpid()):
+        return False
+    try:
+        with instance_lock(data_dir):
+            return False
+    except LockHeldError:
+        return True
 
 
 def import_lock(data_dir: Path, wait: float = 3600) -> AbstractContextManager[None]:
@@ -64,6 +77,6 @@ def _lock(data_dir: Path, name: str, refusal: str, wait: float) -> Iterator[None
 
 def _process(holder: Path) -> str:
     try:
-        return f" (process {int(holder.read_text())})"
+        return _PROCESS.format(int(holder.read_text()))
     except (OSError, ValueError):
         return ""

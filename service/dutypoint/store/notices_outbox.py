@@ -1,17 +1,20 @@
-"""Messages on their way to each recipient. Those that have left stay on as the delivery log."""
+"""Messages on their way to each recipient. Those that have left stay on, as part of their alerts' timelines."""
 
 import json
-from collections.abc import Collection
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, astuple, dataclass, field, replace
 from sqlite3 import Connection
 from typing import Any, Literal
 
-PENDING_LIMIT = 1000  # per recipient
-LOG_LIMIT = 50_000
-_PARTIAL_ATTEMPTS = 5
+from dutypoint.store.notices import Announcement, write_announcements
 
-State = Literal["pending", "delivered", "dropped"]
-_COLUMNS = "id, recipient, label, content, created, state, attempts, in_flight, error, finished, reached"
+PENDING_LIMIT = 1000  # per recipient
+_PARTIAL_ATTEMPTS = 5
+# A message that got no answer has most likely arrived, so it is sent again seldom: after these waits, in ms.
+_UNANSWERED_WAITS = (120_000, 480_000, 1_920_000)
+
+State = Literal["pending", "delivered", "dropped", "withdrawn"]
+_COLUMNS = "id, recipient, label, content, created, state, attempts, in_flight, error, finished, reached, unanswered"
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +43,19 @@ class Delivery:
     error: str | None
     finished: int | None
     reached: frozenset[str]  # digests of the addresses that have it, where a target has several
+    unanswered: int  # attempts that went out and got no answer
+
+    @property
+    def may_have_arrived(self) -> bool:
+        return self.in_flight or self.unanswered > 0
+
+
+@dataclass(frozen=True, slots=True)
+class Waiting:
+    """What the messages in the outbox are about, each with its recipient."""
+
+    threads: set[tuple[str, str]]
+    alerts: set[tuple[str, str]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,15 +70,23 @@ class OutboxState:
     failing: dict[str, str]  # a recipient's label -> why its messages wait
 
 
-def enqueue(connection: Connection, recipient: str, label: str, message: Message, now: int) -> int:
-    """Add a message, and return how many had to make room for it: the oldest, and red ones last."""
+def enqueue(connection: Connection, label: str, message: Message, told: Sequence[Announcement], now: int) -> int:
+    """Add a message, with what its recipient will have been told once it has gone.
+
+    Returns how many had to make room for it: the oldest, and red ones last.
+    """
+    recipient, mark = told[0].recipient, max(each.mark for each in told)
+    content, announcements = json.dumps(asdict(message)), json.dumps([astuple(each) for each in told])
     message_id = connection.execute(
-        "INSERT INTO messages (recipient, label, thread, urgent, content, created) VALUES (?, ?, ?, ?, ?, ?)",
-        (recipient, label, message.thread, message.tone == "failure", json.dumps(asdict(message)), now),
+        """INSERT INTO messages (recipient, label, thread, urgent, content, created, mark, announcements)
+           VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
+        (recipient, label, message.thread, message.tone == "failure", content, now, mark, announcements),
     ).lastrowid
     connection.executemany(
         "INSERT OR IGNORE INTO message_alerts VALUES (?, ?)", [(alert, message_id) for alert in message.alert_ids]
     )
+    heard = "UPDATE alerts SET heard = 1 WHERE id IN (SELECT alert_id FROM message_alerts WHERE message_id = ?)"
+    connection.execute(heard, (message_id,))
     beyond = """id IN (SELECT id FROM messages WHERE state = 'pending' AND recipient = ?
                        ORDER BY urgent DESC, id DESC LIMIT -1 OFFSET ?)"""
     return _drop(connection, "the outbox was full", now, beyond, (recipient, PENDING_LIMIT))
@@ -76,14 +100,25 @@ def drop_unwanted(connection: Connection, recipients: Collection[str], created_b
 
 
 def _drop(connection: Connection, reason: str, now: int, where: str, values: tuple[object, ...]) -> int:
-    count = connection.execute(
-        f"""UPDATE messages SET state = 'dropped', finished = ?, error = ? || coalesce('; ' || error, '')
-            WHERE state = 'pending' AND {where}""",
-        (now, reason, *values),
-    ).rowcount
-    if count:
-        _count(connection, "dropped", count)
-    return count
+    """A dropped message counts as told, or it would be queued again at once. A reminder makes up for it."""
+    rows = connection.execute(f"SELECT id, error FROM messages WHERE state = 'pending' AND {where}", values).fetchall()
+    for message_id, error in rows:
+        _finish(connection, message_id, "dropped", f"{reason}; {error}" if error else reason, now, told=True)
+    if rows:
+        _count(connection, "dropped", len(rows))
+    return len(rows)
+
+
+def _finish(connection: Connection, message_id: int, state: State, error: str | None, now: int, *, told: bool) -> None:
+    """Only the title stays, which keeps years of messages small."""
+    if told:
+        (rows,) = connection.execute("SELECT announcements FROM messages WHERE id = ?", (message_id,)).fetchone()
+        write_announcements(connection, (replace(Announcement(*row), at=now) for row in json.loads(rows)))
+    connection.execute(
+        """UPDATE messages SET state = ?, error = ?, finished = ?, in_flight = 0, announcements = '[]',
+           content = json_set(json_remove(content, '$.documents'), '$.body', '') WHERE id = ?""",
+        (state, error, now, message_id),
+    )
 
 
 def _count(connection: Connection, name: str, step: int = 1) -> None:
@@ -93,26 +128,47 @@ def _count(connection: Connection, name: str, step: int = 1) -> None:
     )
 
 
-def next_delivery(connection: Connection, recipient: str) -> Delivery | None:
+def next_delivery(connection: Connection, recipient: str, now: int) -> Delivery | None:
     """The first message of some thread. The least tried goes first, so one that is refused blocks no other thread."""
     row = connection.execute(
         f"""SELECT {_COLUMNS} FROM messages WHERE id IN
             (SELECT min(id) FROM messages WHERE state = 'pending' AND recipient = ? GROUP BY thread)
-            ORDER BY attempts, urgent DESC, id LIMIT 1""",
-        (recipient,),
+            AND not_before NOT BETWEEN ? AND ? ORDER BY attempts, urgent DESC, id LIMIT 1""",
+        # A wait that is longer than any of ours comes from a clock that was set back.
+        (recipient, now + 1, now + max(_UNANSWERED_WAITS)),
     ).fetchone()
     return None if row is None else _delivery(row)
 
 
 def _delivery(row: Any) -> Delivery:
-    message_id, recipient, label, content, created, state, attempts, in_flight, error, finished, reached = row
-    message = Message(**json.loads(content))
-    progress = (state, attempts, bool(in_flight), error, finished, frozenset(reached.split()))
-    return Delivery(message_id, recipient, label, message, created, *progress)
+    *head, content, created, state, attempts, in_flight, error, finished, reached, unanswered = row
+    progress = (state, attempts, bool(in_flight), error, finished, frozenset(reached.split()), unanswered)
+    return Delivery(head[0], head[1], head[2], Message(**json.loads(content)), created, *progress)
+
+
+def outdated(connection: Connection, recipient: str, message_id: int | None = None) -> list[Delivery]:
+    """The recipient's waiting messages, or this one, if something has happened to one of their alerts since."""
+    rows = connection.execute(
+        f"""SELECT {_COLUMNS} FROM messages WHERE state = 'pending' AND recipient = ? AND id = coalesce(?, id)
+            AND EXISTS (SELECT 1 FROM message_alerts JOIN timeline USING (alert_id)
+                        WHERE message_id = messages.id AND timeline.id > messages.mark)""",
+        (recipient, message_id),
+    )
+    return [_delivery(row) for row in rows]
+
+
+def withdraw(connection: Connection, delivery: Delivery, now: int) -> None:
+    """Whatever is still due is then planned afresh. Someone who may have the message is owed what follows from it."""
+    told = delivery.may_have_arrived or bool(delivery.reached)
+    _finish(connection, delivery.id, "withdrawn", delivery.error, now, told=told)
 
 
 def begin_attempt(connection: Connection, message_id: int) -> None:
-    connection.execute("UPDATE messages SET attempts = attempts + 1, in_flight = 1 WHERE id = ?", (message_id,))
+    """An earlier attempt that is still in flight was cut short by a crash, and so counts as unanswered."""
+    connection.execute(
+        "UPDATE messages SET attempts = attempts + 1, unanswered = unanswered + in_flight, in_flight = 1 WHERE id = ?",
+        (message_id,),
+    )
 
 
 def record_failure(connection: Connection, message_id: int, error: str, reached: Collection[str], now: int) -> None:
@@ -126,25 +182,27 @@ def record_failure(connection: Connection, message_id: int, error: str, reached:
         _drop(connection, "some addresses were not reached", now, where, (message_id, _PARTIAL_ATTEMPTS))
 
 
+def record_silence(connection: Connection, delivery: Delivery, now: int) -> None:
+    """After `record_failure`, where the message went out and no answer came."""
+    connection.execute("UPDATE messages SET unanswered = unanswered + 1 WHERE id = ?", (delivery.id,))
+    if delivery.unanswered >= len(_UNANSWERED_WAITS):
+        _drop(connection, "it may have arrived, and is not sent again", now, "id = ?", (delivery.id,))
+    else:
+        wait = _UNANSWERED_WAITS[delivery.unanswered]
+        connection.execute("UPDATE messages SET not_before = ? WHERE id = ?", (now + wait, delivery.id))
+
+
 def record_delivery(connection: Connection, message_id: int, now: int) -> None:
-    connection.execute(
-        """UPDATE messages SET state = 'delivered', in_flight = 0, error = NULL, finished = ?,
-           content = json_remove(content, '$.documents') WHERE id = ?""",
-        (now, message_id),
-    )
+    _finish(connection, message_id, "delivered", None, now, told=True)
     _count(connection, "delivered")
 
 
-def trim_log(connection: Connection) -> None:
-    newest = connection.execute("SELECT coalesce(max(id), 0) FROM messages").fetchone()[0]
-    if connection.execute("DELETE FROM messages WHERE id <= ? AND state != 'pending'", (newest - LOG_LIMIT,)).rowcount:
-        connection.execute("DELETE FROM message_alerts WHERE message_id < (SELECT min(id) FROM messages)")
-
-
-def pending_threads(connection: Connection) -> set[tuple[str, str]]:
-    """Each recipient and thread for which a message waits."""
-    rows = connection.execute("SELECT DISTINCT recipient, thread FROM messages WHERE state = 'pending'")
-    return {(recipient, thread) for recipient, thread in rows}
+def read_waiting(connection: Connection) -> Waiting:
+    rows = connection.execute(
+        """SELECT recipient, thread, alert_id FROM messages JOIN message_alerts ON message_id = id
+           WHERE state = 'pending'"""
+    ).fetchall()
+    return Waiting({(row[0], row[1]) for row in rows}, {(row[0], row[2]) for row in rows})
 
 
 def read_deliveries(connection: Connection, alert_id: str | None, limit: int) -> list[Delivery]:

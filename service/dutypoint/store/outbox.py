@@ -17,7 +17,7 @@ DROPPED = "influxdb_dropped"
 REJECTED = "influxdb_rejected"
 _KEPT_REJECTED = 1000
 
-Kind = Literal["samples", "days", "hours", "points", "alerts", "events", "curves"]
+Kind = Literal["samples", "days", "hours", "points", "alerts", "spills", "events", "curves"]
 
 MERGE_REFERENCES = """ON CONFLICT (day, kind, station) DO UPDATE SET
     points = CASE WHEN excluded.since >= until OR excluded.until <= since THEN points + excluded.points
@@ -40,6 +40,11 @@ class Reference(NamedTuple):
     @classmethod
     def at(cls, kind: Kind, station: str, time: int) -> "Reference":
         return cls(kind, station, time // DAY, time, time + 1, 1)
+
+    @classmethod
+    def uncounted(cls, kind: Kind, station: str, time: int) -> "Reference":
+        """For a writer that does not know whether there is an InfluxDB. Without one, nothing must seem to wait."""
+        return cls.at(kind, station, time)._replace(points=0)
 
 
 @dataclass(frozen=True, slots=True)

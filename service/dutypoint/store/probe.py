@@ -11,6 +11,7 @@ from dutypoint.errors import DutypointError
 from dutypoint.store.database import now
 from dutypoint.store.influx.delivery import explain, probe_line
 from dutypoint.store.influx.transport import InfluxError, Transport, connect
+from dutypoint.store.locks import LockHeldError
 from dutypoint.store.store import Store
 
 _LEAST_FREE_BYTES = 100e6
@@ -33,6 +34,9 @@ def _probe_store(data_dir: Path) -> Probe:
             with store.transaction() as connection:
                 connection.execute("INSERT OR REPLACE INTO marks VALUES ('checked', ?)", (now(),))
             disk = store.disk()
+    except LockHeldError as error:
+        # A check before the restart is the usual way to upgrade.
+        return Probe("store", True, str(error))
     except DutypointError as error:
         return Probe("store", False, str(error))
     sizes = f"{disk.used / 1e6:,.1f} MB used, {disk.free / 1e6:,.0f} MB free"

@@ -99,13 +99,17 @@ class Recorder:
         *,
         live: bool = True,
     ) -> None:
-        """Queue the monitor's results. The notifier hears of the alerts if they are `live`."""
+        """Queue the monitor's results. Alerts that are not `live` are history, and told only while they are open."""
         config, statuses = self._config, list(statuses)
         queued = _Queued(Changes.of(output, statuses, checkpoints, live=live))
         if config.influxdb:
             queued.lines = [line for status in statuses for line in series.status_lines(config, status, now())]
             queued.references = queued.changes.references() + self._new_curves(output, statuses)
         self._queue.append(queued)
+
+    def end_alerts(self, reasons: Mapping[str, str]) -> None:
+        """Queue the end of alerts that no monitor follows any more, by id. It comes after their last findings."""
+        self._queue.append(_Queued(Changes(endings=list(reasons.items()))))
 
     def _new_curves(self, output: Output, statuses: Sequence[Status]) -> list[outbox.Reference]:
         """A station's Q-H curves are sent when they are first known, and again after each day."""

@@ -21,11 +21,6 @@ class ReportRun:
     mailed: int | None = None
 
 
-def _reference(station: str, time: int) -> outbox.Reference:
-    # Whoever adds an event may not know whether there is an InfluxDB. Without one, nothing must seem to wait.
-    return outbox.Reference.at("events", station, time)._replace(points=0)
-
-
 class RecordTables(Database):
     def benchmarks(self, ids: Iterable[str] | None = None) -> dict[str, Benchmark]:
         """The latest version for each of these stations and trunks that has one, or for all."""
@@ -68,7 +63,7 @@ class RecordTables(Database):
                 "INSERT INTO events (station, asset, time, kind, note, who) VALUES (?, ?, ?, ?, ?, ?)",
                 (event.station, event.asset, event.time, event.kind, event.note, event.by),
             )
-            outbox.refer(connection, [_reference(event.station, event.time)])
+            outbox.refer(connection, [outbox.Reference.uncounted("events", event.station, event.time)])
         return replace(event, id=added.lastrowid or 0)
 
     def delete_event(self, event_id: int) -> bool:
@@ -79,7 +74,7 @@ class RecordTables(Database):
             query = "SELECT station, time FROM events WHERE id = ? AND NOT deleted"
             found = connection.execute(query, (event_id,)).fetchall()
             connection.execute("UPDATE events SET deleted = 1 WHERE id = ?", (event_id,))
-            outbox.refer(connection, [_reference(*row) for row in found])
+            outbox.refer(connection, [outbox.Reference.uncounted("events", *row) for row in found])
         return bool(found)
 
     def events(

@@ -13,6 +13,7 @@ _TABLES = (
     ("hours", "hours", "start"),
     ("points", "points", "time"),
     ("alerts", "alerts", "raised"),
+    ("spills", "spills", "start"),
     ("events", "events", "time"),
 )
 _SAMPLES = """SELECT 'samples', station, day, max(min(first), :since), min(max(last) + 1, :until), sum(rows) FROM chunks

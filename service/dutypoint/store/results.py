@@ -1,16 +1,16 @@
-"""What the monitor gave out: days, hours, operating points, statuses, alerts and checkpoints."""
+"""What the monitor gave out: days, hours, operating points, spills, statuses and checkpoints."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from sqlite3 import Connection
 from typing import Any, Literal, NamedTuple
 
-from dutypoint.monitor.results import Alert, OperatingPoint, Output, Period, Status
-from dutypoint.store import codec, notices
-from dutypoint.store.database import Database, bounds, insert, now
-from dutypoint.store.forms import ALERT, PERIOD, STATUS
+from dutypoint.monitor.results import Alert, OperatingPoint, Output, Period, Spill, Status
+from dutypoint.store import codec
+from dutypoint.store.alerts import keeping
+from dutypoint.store.database import LATEST, Database, bounds, insert, now
+from dutypoint.store.forms import PERIOD, SPILL, STATUS
 from dutypoint.store.outbox import Reference
 
 Row = tuple[Any, ...]
@@ -30,7 +30,9 @@ class Changes:
     days: list[Row] = field(default_factory=list)
     hours: list[Row] = field(default_factory=list)
     points: list[Row] = field(default_factory=list)
+    spills: list[Row] = field(default_factory=list)
     alerts: list[tuple[Alert, bool]] = field(default_factory=list)  # each with whether it is live
+    endings: list[tuple[str, str]] = field(default_factory=list)  # alerts that no monitor follows any more, and why
     statuses: dict[str, str] = field(default_factory=dict)
     checkpoints: dict[str, Checkpoint] = field(default_factory=dict)
 
@@ -42,27 +44,31 @@ class Changes:
             [_period_row(day) for day in output.days],
             [_period_row(hour) for hour in output.hours],
             [_point_row(point) for point in output.points if _is_finite(point)],
+            [_spill_row(spill) for spill in output.spills],
             [(alert, live) for alert in output.alerts],
-            {status.station: STATUS.text(status) for status in statuses},
-            dict(checkpoints or {}),
+            statuses={status.station: STATUS.text(status) for status in statuses},
+            checkpoints=dict(checkpoints or {}),
         )
 
     def extend(self, later: "Changes") -> None:
         self.days += later.days
         self.hours += later.hours
         self.points += later.points
+        self.spills += later.spills
         self.alerts += later.alerts
+        self.endings += later.endings
         self.statuses |= later.statuses
         self.checkpoints |= later.checkpoints
 
     def __bool__(self) -> bool:
-        return any((self.days, self.hours, self.points, self.alerts, self.statuses, self.checkpoints))
+        return any(getattr(self, part.name) for part in fields(self))
 
     def references(self) -> list[Reference]:
         return [
             *(Reference.at("days", row[0], row[1]) for row in self.days),
             *(Reference.at("hours", row[0], row[1]) for row in self.hours),
             *(Reference.at("points", row[0], row[1]) for row in self.points),
+            *(Reference.at("spills", row[0], row[1]) for row in self.spills),
             *(Reference.at("alerts", alert.station, alert.raised) for alert, _ in self.alerts),
         ]
 
@@ -70,16 +76,23 @@ class Changes:
         insert(connection, "INSERT OR REPLACE INTO days", self.days)
         insert(connection, "INSERT OR REPLACE INTO hours", self.hours)
         insert(connection, "INSERT OR REPLACE INTO points", self.points)
+        insert(connection, "INSERT OR REPLACE INTO spills", self.spills)
         replace = "ON CONFLICT (station) DO UPDATE SET document = excluded.document"
         insert(connection, "INSERT INTO statuses", list(self.statuses.items()), replace)
         checkpoints = [(network, *checkpoint) for network, checkpoint in self.checkpoints.items()]
         insert(connection, "INSERT OR REPLACE INTO checkpoints", checkpoints)
         for alert, live in self.alerts:
-            write_alert(connection, alert, live=live)
+            keeping.follow(connection, alert, now(), live=live)
+        for alert_id, reason in self.endings:
+            keeping.end(connection, alert_id, reason, now())
 
 
 def _period_row(period: Period) -> Row:
     return period.station, int(period.start), int(period.end), codec.compress(PERIOD.dump(period))
+
+
+def _spill_row(spill: Spill) -> Row:
+    return spill.station, int(spill.start), spill.end and int(spill.end), SPILL.text(spill)
 
 
 def _is_finite(point: OperatingPoint) -> bool:
@@ -91,19 +104,6 @@ def _point_row(point: OperatingPoint) -> Row:
     return point.station, int(point.time), "+".join(point.pumps), *figures, point.flow_origin
 
 
-def write_alert(connection: Connection, alert: Alert, *, live: bool) -> None:
-    cleared = None if alert.cleared is None else int(alert.cleared)
-    changed = connection.execute(
-        """INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE SET
-           station = excluded.station, raised = excluded.raised, cleared = excluded.cleared,
-           live = max(live, excluded.live), document = excluded.document WHERE document != excluded.document""",
-        (alert.id, alert.station, int(alert.raised), cleared, live, ALERT.text(alert)),
-    ).rowcount
-    # After a restart the monitor may give out again what is already stored; that is no news.
-    if live and changed:
-        notices.add_notice(connection, alert, now())
-
-
 class ResultTables(Database):
     def save(
         self,
@@ -113,7 +113,7 @@ class ResultTables(Database):
         *,
         live: bool = False,
     ) -> None:
-        """Store results in one transaction. The notifier hears of the alerts if they are `live`."""
+        """Store results in one transaction. They are `live` if they come from the service's polls."""
         changes = Changes.of(output, statuses, checkpoints, live=live)
         with self.transaction() as connection:
             changes.write(connection)
@@ -167,36 +167,19 @@ class ResultTables(Database):
         rows = self.query("SELECT document FROM statuses WHERE station = ?", (station,))
         return STATUS.load(rows[0][0])[0] if rows else None
 
-    def alerts(
-        self,
-        station: str | None = None,
-        *,
-        open: bool | None = None,
-        since: int | None = None,
-        until: int | None = None,
-        limit: int | None = None,
-    ) -> list[Alert]:
-        """The alerts that were open at some time in the span, the last raised first."""
-        since, until = bounds(since, until)
-        conditions = ["raised < ?", "(cleared IS NULL OR cleared >= ?)"]
-        conditions += [] if open is None else ["cleared IS NULL" if open else "cleared IS NOT NULL"]
-        conditions += [] if station is None else ["station = ?"]
+    def spills(
+        self, station: str | None = None, since: int | None = None, until: int | None = None, limit: int | None = None
+    ) -> list[Spill]:
+        """The spills and near misses that touch the span, the latest first."""
         rows = self.query(
-            f"SELECT document FROM alerts WHERE {' AND '.join(conditions)} ORDER BY raised DESC, id LIMIT ?",
-            (until, since, *([] if station is None else [station]), -1 if limit is None else limit),
+            f"""SELECT document FROM spills WHERE (end IS NULL OR end > ?) AND start < ?
+                {"" if station is None else "AND station = ?"} ORDER BY start DESC, station LIMIT ?""",
+            (*bounds(since, until), *([] if station is None else [station]), -1 if limit is None else limit),
         )
-        return ALERT.load(",".join(document for (document,) in rows))
+        return SPILL.load(",".join(document for (document,) in rows))
 
-    def alert(self, alert_id: str) -> Alert | None:
-        rows = self.query("SELECT document FROM alerts WHERE id = ?", (alert_id,))
-        return ALERT.load(rows[0][0])[0] if rows else None
-
-    def open_alerts(self) -> dict[str, list[Alert]]:
-        """By station or trunk, oldest first."""
-        found = defaultdict(list)
-        for alert in reversed(self.alerts(open=True)):
-            found[alert.station].append(alert)
-        return dict(found)
+    def open_spills(self, station: str | None = None) -> list[Spill]:
+        return self.spills(station, since=LATEST - 1)
 
     def checkpoints(self) -> dict[str, Checkpoint]:
         return {network: Checkpoint(*rest) for network, *rest in self.query("SELECT * FROM checkpoints")}

@@ -19,6 +19,7 @@ from dutypoint.monitor.results import (
     OperatingPoint,
     Period,
     PumpIndicators,
+    Spill,
     Status,
 )
 from dutypoint.store.lines import line
@@ -98,6 +99,21 @@ def alert_lines(config: Config, alert: Alert, *, withdrawn: bool = False) -> lis
         "action": alert.action,
     }
     return line("alert", {"id": alert.id, "station": alert.station}, figures, alert.raised)
+
+
+def spill_lines(config: Config, spill: Spill, *, withdrawn: bool = False) -> list[str]:
+    """One point at its start, which each change writes over."""
+    figures = {
+        "region": _region(config, spill.station),
+        "kind": spill.kind,
+        "cause": spill.cause,
+        "end_ms": int(spill.end or 0),
+        "spill_hours": spill.spill_hours,
+        "peak_level_m": spill.peak_level_m,
+        "volume_m3": spill.volume_m3,
+        "withdrawn": withdrawn,
+    }
+    return line("spill", {"station": spill.station}, figures, spill.start)
 
 
 def point_lines(point: OperatingPoint) -> list[str]:

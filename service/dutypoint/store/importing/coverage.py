@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from dutypoint.monitor.results import Alert
 from dutypoint.store.blocks import Block
 from dutypoint.store.chunks import IN_LIST
 from dutypoint.store.database import DAY, EARLIEST, LATEST
@@ -42,9 +41,3 @@ def spans_between(days: Iterable[int]) -> list[tuple[int, int]]:
     """All of time but these UTC days."""
     edges = [EARLIEST, *(edge for day in sorted(days) for edge in (day * DAY, (day + 1) * DAY)), LATEST]
     return [(since, until) for since, until in zip(edges[::2], edges[1::2], strict=True) if since < until]
-
-
-def same_fault(one: Alert, other: Alert) -> bool:
-    """Whether two alerts tell of one fault, as when a replay finds what the service has already raised."""
-    together = one.raised < (other.cleared or LATEST) and other.raised < (one.cleared or LATEST)
-    return together and one.asset == other.asset and (one.cause == "no_data") == (other.cause == "no_data")

@@ -7,21 +7,25 @@ only add to the end carry on from the checkpoint; anything else starts again fro
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from hashlib import sha256
 
 from dutypoint.config import Network
 from dutypoint.monitor import Monitor
-from dutypoint.monitor.results import Alert, Output, Period, Status
+from dutypoint.monitor.results import Alert, Output, Period, Spill, Status
 from dutypoint.samples import Batch
 from dutypoint.store import outbox, series
 from dutypoint.store.blocks import EMPTY, Block, merge
-from dutypoint.store.database import DAY, EARLIEST, LATEST, add_to_mark
-from dutypoint.store.importing.coverage import Coverage, same_fault, spans_between
+from dutypoint.store.database import DAY, EARLIEST, LATEST, add_to_mark, now
+from dutypoint.store.importing.coverage import Coverage, spans_between
+from dutypoint.store.importing.reconciling import Reconciliation
 from dutypoint.store.importing.staging import Staging
 from dutypoint.store.results import HANDOVER, Changes, Checkpoint
 
 # These bound the memory of a batch, and of the hours that it gives.
 _BATCH_VALUES, _BATCH_DAYS = 1_000_000, 60
+# Rows that lie further ahead of the clock than this (ms) bear a wrong time. Less is one clock's drift from another.
+_AHEAD = 120_000
 
 
 class Replay:
@@ -32,9 +36,11 @@ class Replay:
         self._members = [*self._stations, *(trunk.id for trunk in network.trunks)]
         self._benchmarks = self._store.benchmarks(self._members)
         self._changes = [time for station in self._stations for time in stage.changes.get(station, {}).values()]
-        basis = repr((network, sorted(self._benchmarks.items()), stage.config.timezone))
+        self._shutdowns = [each for station in self._stations for each in self._store.shutdowns(station)]
+        basis = repr((network, sorted(self._benchmarks.items()), stage.config.timezone, self._shutdowns))
         self._basis = sha256(basis.encode()).hexdigest()
-        self._found: dict[str, Alert] = {}
+        self._found: dict[str, list[Alert]] = defaultdict(list)  # each alert's findings, in order
+        self._spills: set[tuple[str, int]] = set()
 
     def run(self) -> Iterator[float]:
         """Stage the results, giving the fraction done now and then."""
@@ -57,7 +63,9 @@ class Replay:
         self._coverage = coverage = Coverage.of(self._store, self._stations, self._tail)
         imported = [last for station in self._stations if (last := self._stage.last_imported(station)) is not None]
         # With polls newer than any import, the present is the service's: status, checkpoint and open alerts.
-        self._live = coverage.last_poll is not None and coverage.last_poll >= max(imported, default=EARLIEST)
+        # So it is after an import with a wrong clock, which only seems newer.
+        newest = max(imported, default=EARLIEST)
+        self._live = coverage.last_poll is not None and (coverage.last_poll >= newest or newest > now() + _AHEAD)
         # A local day reaches into the UTC days beside it.
         touched = {day + step for day in changed for step in (-1, 0, 1)}
         self._spans = spans_between(coverage.expired | (set() if self._forced else coverage.polled.keys() - touched))
@@ -65,7 +73,10 @@ class Replay:
         return sorted({*days, *changed})
 
     def _monitor(self, checkpoint: bytes | None) -> Monitor:
-        return Monitor(self._network, self._benchmarks, self._stage.config.zone, detail=True, checkpoint=checkpoint)
+        zone = self._stage.config.zone
+        return Monitor(
+            self._network, self._benchmarks, zone, detail=True, checkpoint=checkpoint, shutdowns=self._shutdowns
+        )
 
     def _resumed(self) -> tuple[Monitor, int] | None:
         checkpoint = self._store.checkpoint(self._network.id)
@@ -97,91 +108,90 @@ class Replay:
         query = f"SELECT 1 FROM {table} WHERE station = ? AND start = ?"
         return bool(period.indicators.covered_hours) and not self._store.query(query, (period.station, period.start))
 
+    def _owns(self, spill: Spill) -> bool:
+        return self._replaceable(spill.start, spill.start + 1) and not (self._live and spill.end is None)
+
+    def _is_wanted(self, spill: Spill) -> bool:
+        if self._live and (spill.end is None or spill.end > now()):
+            return False
+        # A polled day keeps the service's record, but may be from before spills were recorded.
+        return self._owns(spill) or not self._store.spills(spill.station, spill.start, spill.end)
+
     def _keep(self, output: Output) -> None:
-        self._found |= {alert.id: alert for alert in output.alerts}
+        for alert in output.alerts:
+            self._found[alert.id].append(alert)
         self._end = max([self._end, *(period.end for period in (*output.days, *output.hours))])
         kept = Output(
             days=[day for day in output.days if self._wanted("days", day)],
             hours=[hour for hour in output.hours if self._wanted("hours", hour)],
             points=[point for point in output.points if self._replaceable(point.time, point.time + 1)],
+            spills=[spill for spill in output.spills if self._is_wanted(spill)],
         )
+        self._spills.update((spill.station, spill.start) for spill in kept.spills)
         self.days += len(kept.days)
         self._write(Changes.of(kept, (), None, live=False))
 
-    def _write(self, changes: Changes, lines: Sequence[str] = (), curves: Sequence[outbox.Reference] = ()) -> None:
+    def _write(self, changes: Changes, lines: Sequence[str] = (), owed: Sequence[outbox.Reference] = ()) -> None:
         with self._stage.scratch.transaction() as connection:
             changes.write(connection)
             if self._stage.config.influxdb:
-                outbox.refer(connection, [*changes.references(), *curves])
+                outbox.refer(connection, [*changes.references(), *owed])
                 outbox.add_lines(connection, lines)
 
     def _conclude(self, monitor: Monitor) -> None:
-        fed = monitor.position is not None
-        checkpoint = Checkpoint(monitor.position, monitor.checkpoint())
-        if fed and not self._live:
+        present = monitor.position is not None and not self._live
+        checkpoints = {self._network.id: Checkpoint(monitor.position, monitor.checkpoint())} if present else None
+        if present:
             # The service will finish this hour and day in its own time, and write over them.
-            last = monitor.finish()
-            self._keep(Output(last.alerts, last.days, last.hours))
-        statuses = [monitor.status(member) for member in self._members] if fed and not self._live else []
-        alerts, withdrawn, in_step = self._reconcile()
-        self.alerts = len(alerts)
-        checkpoints = {self._network.id: checkpoint} if statuses and in_step else None
-        self._clear_away(withdrawn)
-        self._write(Changes.of(Output(alerts), statuses, checkpoints, live=False), *self._present(statuses, withdrawn))
+            self._keep(replace(monitor.finish(), points=[]))
+        statuses = [monitor.status(member) for member in self._members] if present else []
+        polled = any(station.source for station in self._network.stations)
+        alerts = Reconciliation(self._coverage, self._since, live=self._live, polled=polled)
+        alerts.lay_over(self._store.kept_alerts(self._members), self._found)
+        self.alerts = len(alerts.findings)
+        self._stage.afterwards.append(alerts.write)
+        lines = self._status_lines(statuses) + self._withdrawals(alerts.withdrawn)
+        self._clear_away()
+        self._write(
+            Changes.of(Output(), statuses, checkpoints, live=False), lines, _curves(statuses) + alerts.references()
+        )
         with self._stage.scratch.transaction() as connection:
             connection.execute("INSERT INTO replays VALUES (?, ?)", (self._network.id, self._basis))
             add_to_mark(connection, HANDOVER + self._network.id, int(not self._live))
 
-    def _present(self, statuses: list[Status], withdrawn: list[Alert]) -> tuple[list[str], list[outbox.Reference]]:
+    def _status_lines(self, statuses: list[Status]) -> list[str]:
+        return [line for status in statuses for line in series.status_lines(self._stage.config, status)]
+
+    def _withdrawals(self, alerts: list[Alert]) -> list[str]:
+        """InfluxDB keeps what it was sent, so what this replay no longer finds is marked there."""
         config = self._stage.config
-        lines = [line for status in statuses for line in series.status_lines(config, status)]
-        lines += [line for alert in withdrawn for line in series.alert_lines(config, alert, withdrawn=True)]
-        steady = [(status.station, status.last_steady) for status in statuses]
-        return lines, [outbox.Reference.at("curves", station, time) for station, time in steady if time is not None]
+        stored = (spill for member in self._members for spill in self._store.spills(member, self._since))
+        spills = [
+            spill
+            for spill in stored
+            if (spill.station, spill.start) not in self._spills
+            and self._since <= spill.start < self._reach
+            and self._owns(spill)
+        ]
+        lines = [line for alert in alerts for line in series.alert_lines(config, alert, withdrawn=True)]
+        return lines + [line for spill in spills for line in series.spill_lines(config, spill, withdrawn=True)]
 
-    def _reconcile(self) -> tuple[list[Alert], list[Alert], bool]:
-        """The alerts to store, those to withdraw, and whether the monitor's open alerts are then the store's."""
-        stored = {alert.id: alert for member in self._members for alert in self._store.alerts(member)}
-        query = "SELECT id FROM alerts WHERE station = ? AND live"
-        live = {alert_id for member in self._members for (alert_id,) in self._store.query(query, (member,))}
-        standing = {key: alert for key, alert in stored.items() if key in live or self._stands(alert)}
-        alerts = [alert for alert in self._found.values() if self._is_news(alert, standing)]
-        after = standing | {alert.id: alert for alert in alerts}
-        withdrawn = [alert for key, alert in stored.items() if key not in after]
-        carried = {key: alert for key, alert in stored.items() if alert.raised < self._since} | self._found
-        return alerts, withdrawn, _open_ids(after) == _open_ids(carried)
+    @property
+    def _reach(self) -> int:
+        """A running service may close further hours while this goes on."""
+        return self._end if self._live else LATEST
 
-    def _stands(self, alert: Alert) -> bool:
-        """Whether an alert from an earlier import stays, whatever this replay finds."""
-        beyond_reach = alert.raised < self._since or alert.raised // DAY in self._coverage.expired
-        return beyond_reach or (self._live and alert.cleared is None)
-
-    def _is_news(self, alert: Alert, standing: dict[str, Alert]) -> bool:
-        if alert.id in standing:
-            return not self._live and standing[alert.id].cleared is None
-        if self._live and alert.cleared is None:
-            return False
-        if self._live and self._coverage.watched(alert.raised):
-            return False
-        if alert.raised // DAY in self._coverage.expired:
-            return False
-        # The replay's own alerts are distinct faults, so only those that it did not find can be doubled.
-        others = (other for key, other in standing.items() if key not in self._found)
-        return not any(same_fault(alert, other) for other in others)
-
-    def _clear_away(self, withdrawn: list[Alert]) -> None:
+    def _clear_away(self) -> None:
         """Have the stored results deleted that this replay takes the place of."""
         delete = self._stage.delete
-        for alert in withdrawn:
-            delete("DELETE FROM main.alerts WHERE id = ? AND NOT live", (alert.id,))
-        # A running service may close further hours while this goes on.
-        end = self._end if self._live else LATEST
+        ended = "AND end IS NOT NULL" if self._live else ""  # one under way is the service's
         for member in self._members:
             for since, until in self._spans:
-                span = member, max(since, self._since), min(until, end)
+                span = member, max(since, self._since), min(until, self._reach)
                 delete("DELETE FROM main.days WHERE station = ? AND start >= ? AND end <= ?", span)
                 delete("DELETE FROM main.hours WHERE station = ? AND start >= ? AND end <= ?", span)
                 delete("DELETE FROM main.points WHERE station = ? AND time >= ? AND time < ?", span)
+                delete(f"DELETE FROM main.spills WHERE station = ? AND start >= ? AND start < ? {ended}", span)
             if not self._live:
                 delete("DELETE FROM main.statuses WHERE station = ?", (member,))
         if not self._live:
@@ -189,5 +199,6 @@ class Replay:
         delete("DELETE FROM main.replays WHERE network = ?", (self._network.id,))
 
 
-def _open_ids(alerts: dict[str, Alert]) -> set[str]:
-    return {key for key, alert in alerts.items() if alert.cleared is None}
+def _curves(statuses: list[Status]) -> list[outbox.Reference]:
+    steady = [(status.station, status.last_steady) for status in statuses]
+    return [outbox.Reference.at("curves", station, time) for station, time in steady if time is not None]

@@ -2,7 +2,7 @@
 
 import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from sqlite3 import Connection
 
@@ -23,10 +23,8 @@ _COPIES = (
     f"INSERT INTO main.chunks ({chunks.COLUMNS}) SELECT {chunks.COLUMNS} FROM staged.chunks",
     *(
         f"INSERT OR REPLACE INTO main.{table} SELECT * FROM staged.{table}"
-        for table in ("days", "hours", "points", "statuses", "checkpoints", "replays")
+        for table in ("days", "hours", "points", "spills", "statuses", "checkpoints", "replays")
     ),
-    """INSERT INTO main.alerts SELECT * FROM staged.alerts WHERE true ON CONFLICT (id) DO UPDATE SET
-       raised = excluded.raised, cleared = excluded.cleared, document = excluded.document""",
     "INSERT INTO main.marks SELECT * FROM staged.marks WHERE true ON CONFLICT DO UPDATE SET value = value + 1",
     "INSERT INTO main.outbox (points, size, lines) SELECT points, size, lines FROM staged.outbox ORDER BY id",
     f"INSERT INTO main.backlog SELECT * FROM staged.backlog WHERE true {outbox.MERGE_REFERENCES}",
@@ -59,6 +57,7 @@ class Staging:
         # Station -> each day whose imported samples change -> the time of the first change.
         self.changes: dict[str, dict[int, int]] = defaultdict(dict)
         self._deletions: list[tuple[str, tuple[object, ...]]] = []
+        self.afterwards: list[Callable[[Connection], None]] = []  # run on the real store, after the copy
 
     def add_batches(self, batches: Iterable[Batch]) -> list[str]:
         """Stage the rows, and return the stations that have any."""
@@ -141,3 +140,5 @@ class Staging:
             connection.execute(statement, parameters)
         for statement in _COPIES:
             connection.execute(statement)
+        for step in self.afterwards:
+            step(connection)

@@ -100,6 +100,9 @@ class Packer:
             case "alerts":
                 alerts = [alert for alert in store.alerts(station, until=until) if alert.raised >= since]
                 return [line for alert in alerts for line in series.alert_lines(config, alert)]
+            case "spills":
+                spills = [spill for spill in store.spills(*span) if spill.start >= since]
+                return [line for spill in spills for line in series.spill_lines(config, spill)]
             case "events":
                 events = [(event, gone) for gone in (False, True) for event in store.events(*span, deleted=gone)]
                 return [line for event, gone in events for line in series.event_lines(event, withdrawn=gone)]
