@@ -1,7 +1,6 @@
 """What is sent when, on a real store with the clock in the test's hands."""
 
 from dataclasses import replace
-from datetime import datetime
 
 import pytest
 
@@ -9,75 +8,9 @@ from dutypoint import notify
 from dutypoint.config import parse_config
 from dutypoint.errors import InputError
 from dutypoint.monitor.results import Indicators, Output, Status
-from dutypoint.notify.dispatch import Dispatch
-from dutypoint.store import Store, notices, notices_outbox
+from dutypoint.store import notices_outbox
 from tests.support.receivers import an_alert, cleared, configured, fleet
-
-MINUTE = 60_000
-PAGER = {"url": "json://127.0.0.1:9/pager", "name": "pager"}
-MANAGER = {"url": "json://127.0.0.1:9/manager", "name": "manager", "escalate_after": "15 min"}
-WORKING_HOURS = {"orange": "mon-fri 08:00-17:00"}
-
-
-class Timeline:
-    def __init__(self, folder, config, start):
-        self.folder, self.config, self.now = folder, config, round(datetime.fromisoformat(start).timestamp() * 1000)
-        self.store, self.start, self.messages = Store(folder), self.now, []
-        self.dispatch = Dispatch(config, self.store)
-
-    def restart(self, config=None):
-        self.store.close()
-        self.store, self.config = Store(self.folder), config or self.config
-        self.dispatch = Dispatch(self.config, self.store)
-
-    def happen(self, *alerts):
-        self.store.save(Output(alerts=list(alerts)))
-        with self.store.transaction() as connection:
-            for alert in alerts:
-                notices.add_notice(connection, alert, self.now)
-        return alerts[0]
-
-    def open(self, **details):
-        return self.happen(an_alert(self.now, **details))
-
-    def wait(self, minutes=0, step=1):
-        """The messages of the next minutes, as (minute since the start, target, title)."""
-        sent, end = [], self.now + round(minutes * MINUTE)
-        while True:
-            self.dispatch.plan(self.now)
-            sent += self._collect()
-            if self.now >= end:
-                return sent
-            self.now = min(self.now + round(step * MINUTE), end)
-
-    def _collect(self):
-        sent = []
-        with self.store.transaction() as connection:
-            for recipient in self.dispatch.recipients:
-                while delivery := notices_outbox.next_delivery(connection, recipient.key):
-                    notices_outbox.record_delivery(connection, delivery.id, self.now)
-                    self.messages.append(delivery.message)
-                    sent.append(((self.now - self.start) / MINUTE, delivery.label.split()[0], delivery.message.title))
-        return sent
-
-    def rows(self, table):
-        with self.store.reading() as connection:
-            return connection.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
-
-
-@pytest.fixture
-def timeline(tmp_path):
-    made = []
-
-    def make(*targets, stations=2, start="2026-01-13T02:00Z", config=None):  # a Tuesday night
-        made.append(Timeline(tmp_path, config or configured(list(targets), stations), start))
-        return made[-1]
-
-    yield make
-    made[0].store.close()
-
-
-BLOCKAGE = "Pump blockage at Mill Lane, pump p1"
+from tests.support.timeline import BLOCKAGE, MANAGER, MINUTE, PAGER, WORKING_HOURS
 
 
 def test_a_target_without_hours_hears_at_once_and_then_the_all_clear(timeline):
@@ -86,7 +19,7 @@ def test_a_target_without_hours_hears_at_once_and_then_the_all_clear(timeline):
     assert line.wait(180, step=10) == [(0, "pager", f"ORANGE: {BLOCKAGE}")]
     line.happen(cleared(alert, line.now))
     assert line.wait(180, step=10) == [(180, "pager", f"Cleared: {BLOCKAGE}")]
-    assert line.rows("notices") == line.rows("announcements") == 0
+    assert line.in_view() == 0
 
 
 def test_a_message_is_enough_to_decide_on(timeline):
@@ -134,7 +67,7 @@ def test_no_all_clear_for_what_was_never_announced(timeline):
     assert line.wait(60, step=10) == []
     line.happen(cleared(alert, line.now))
     assert line.wait(12 * 60, step=30) == []
-    assert line.rows("notices") == 0
+    assert line.in_view() == 0
 
 
 def test_the_all_clear_of_an_orange_wakes_no_one(timeline):
@@ -284,7 +217,7 @@ def test_an_outage_at_200_stations_is_one_message_at_each_stage(timeline):
     by_station = {alert.station: alert for alert in alerts}
     _, sent = outage(line, lambda station: cleared(by_station[station], line.now))
     assert [title for _, _, title in sent] == ["Cleared: No data from 200 stations"] * 2
-    assert line.rows("notices") == 0
+    assert line.in_view() == 0
 
 
 def test_a_real_fault_does_not_wait_behind_an_outage(timeline):
@@ -354,13 +287,20 @@ def test_an_alert_that_came_and_went_while_down_is_told_once(timeline):
     assert line.wait(60, step=5) == [(0, "pager", f"Was RED, now cleared: {BLOCKAGE}")]
 
 
-def test_imported_alerts_notify_no_one_even_when_they_clear_live(timeline):
+def test_imported_history_that_is_over_notifies_no_one(timeline):
     line = timeline(PAGER)
-    alert = an_alert(line.now)
-    line.store.save(Output(alerts=[alert]), live=False)
+    alert = line.happen(an_alert(line.now), live=False)
+    line.happen(cleared(alert, line.now), live=False)
     assert line.wait(5) == []
-    line.happen(cleared(alert, line.now))
-    assert line.wait(5) == []
+
+
+def test_a_red_left_open_by_an_import_is_announced_and_its_waits_count_from_then(timeline):
+    line = timeline(PAGER, MANAGER)
+    alert = line.happen(an_alert(line.now), live=False)
+    line.start = line.now = line.now + 3000 * MINUTE
+    assert [(at, who) for at, who, _ in line.wait(60, step=5)] == [(0, "pager"), (15, "manager"), (60, "pager")]
+    line.happen(cleared(alert, line.now), live=False)
+    assert [title for _, _, title in line.wait(180, step=30)] == [f"Cleared: {BLOCKAGE}"] * 2
 
 
 def test_a_clock_set_back_a_year_does_not_put_off_the_escalation(timeline):
@@ -401,14 +341,12 @@ def test_messages_for_a_removed_target_are_dropped_and_counted(timeline):
     ]
 
 
-def test_the_log_is_bounded(timeline, monkeypatch):
-    monkeypatch.setattr(notices_outbox, "LOG_LIMIT", 4)
+def test_the_log_of_an_alert_is_never_cut_short(timeline):
     line = timeline(PAGER)
-    line.open()
-    line.wait(600, step=60)
+    alert = line.open()
+    line.wait(150 * 60, step=60)
     line.dispatch.tidy(line.now)
-    assert line.rows("messages") == line.rows("message_alerts") == 4
-    assert notify.outbox_state(line.store).delivered == 11
+    assert [entry.event for entry in notify.alert_log(line.store, alert.id)] == ["reminder"] * 150 + ["raised"] * 2
 
 
 def test_the_log_says_who_acknowledged_what(timeline):
@@ -417,14 +355,17 @@ def test_the_log_says_who_acknowledged_what(timeline):
     line.open(station="s1")
     line.wait(3)
     notify.acknowledge(line.store, alert.id, "night shift", "on\nmy way", line.now)
-    state = notify.acknowledge(line.store, alert.id, "someone later", now=line.now + 1)
+    state = notify.acknowledge(line.store, alert.id, "someone later", "I have the key", now=line.now + 1)
     assert notify.handling_document(state, line.now) == {
         "acknowledged": {"by": "night shift", "at": "2026-01-13T02:03:00Z", "note": "on my way"},
         "shelved": None,
+        "closed": None,
     }
-    assert [(entry.event, entry.who, entry.state) for entry in notify.alert_log(line.store, alert.id)] == [
-        ("acknowledged", "night shift", None),
-        ("raised", "pager (json)", "delivered"),
+    assert [(entry.event, entry.who, entry.text) for entry in notify.alert_log(line.store, alert.id)] == [
+        ("acknowledged", "someone later", "I have the key"),
+        ("acknowledged", "night shift", "on my way"),
+        ("raised", "pager (json)", f"RED: {BLOCKAGE}"),
+        ("raised", "Dutypoint", "Raised red. Pump blockage. Head is 70% of its benchmark."),
     ]
 
 

@@ -1,7 +1,6 @@
 """The live engine on a real store, with time supplied by the test. Rules are the defaults."""
 
 import logging
-import random
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,75 +11,13 @@ from dutypoint.documents import plain
 from dutypoint.monitor import Monitor
 from dutypoint.monitor.benchmark import Benchmark, MainBenchmark
 from dutypoint.monitor.results import Output
-from dutypoint.samples import Quality, Samples
+from dutypoint.notify import alert_log
+from dutypoint.samples import Samples
 from dutypoint.service import engine as engine_module
-from dutypoint.service.engine import Engine, Tick
-from dutypoint.service.watch import members_of
-from dutypoint.store import Recorder, Store
+from dutypoint.store import Store
 from dutypoint.store.importing import import_batches
 from tests.support.plant import ROUGHNESS_MM, modbus, readings, station
-
-STEP, MINUTE, HOUR, DAY = 5000, 60_000, 3_600_000, 86_400_000
-MORNING = 1_775_462_400_000  # 6 April 2026, 08:00 UTC
-
-
-def fleet(*names, **changes):
-    stations = [station(name, modbus(502, unit, "5 s"), **changes) for unit, name in enumerate(names or ["s1"], 1)]
-    return parse_config({"stations": stations})
-
-
-class Rig:
-    """What the service does around the engine: poll, record, tick, commit."""
-
-    def __init__(self, store, config):
-        self.store, self.now, self.resets, self.chance = store, MORNING, 0, random.Random(1)
-        self.start(config)
-
-    def start(self, config=None):
-        """Also a crash: whatever the engine had only in memory is gone."""
-        self.config = config or self.config
-        self.recorder = Recorder(self.store, self.config)
-        self.engine = Engine(self.store, self.recorder, self.config, members_of(self.config), Tick(self.now))
-        self.resets = 0
-        self.settle()
-
-    def reload(self, config):
-        self.config = config
-        self.engine.configure(config, members_of(config))
-        self.recorder.reconfigure(config)
-        self.settle()
-
-    def settle(self):
-        while self.engine.waiting:
-            self.engine.catch_up()
-        self.recorder.commit()
-        self.store.pack()
-
-    def run(self, minutes, head=1.0, silent=(), step=MINUTE):
-        for _ in range(round(minutes * MINUTE / step)):
-            times = range(self.now + 1, self.now + step, STEP)
-            polled = [each for each in self.config.stations if each.source and each.id not in silent]
-            self.now += step
-            self.tick([self.poll(each, time, head) for time in times for each in polled])
-        self.recorder.commit()
-
-    def poll(self, polled, time, head):
-        held = readings(head, self.chance)
-        values = [held[channel.name] for channel in polled.channels]
-        self.recorder.add(polled.id, time, values, [Quality.GOOD] * len(values))
-        return polled.id, time, values
-
-    def tick(self, polls=(), **facts):
-        self.engine.advance(Tick(self.now, polls, self.resets, **facts))
-        if self.engine.waiting:
-            self.settle()
-
-    def told(self):
-        """How often the notifier was given each alert."""
-        return dict(self.store.query("SELECT alert_id, revision FROM notices"))
-
-    def story(self):
-        return [(alert.asset, alert.cause, alert.current_phase) for alert in reversed(self.store.alerts())]
+from tests.support.rig import DAY, HOUR, MINUTE, STEP, Rig, fleet
 
 
 @pytest.fixture
@@ -236,7 +173,7 @@ def test_the_alert_of_a_removed_station_is_closed_and_raised_anew_if_it_returns(
     rig.run(35, head=0.6)
     rig.reload(fleet("s1"))
     assert list(store.open_alerts()) == ["s1"]
-    assert "no longer configured" in store.alerts("s2")[0].evidence
+    assert "no longer configured" in alert_log(store, store.alerts("s2")[0].id)[0].text
     rig.run(1, head=0.6)
     rig.reload(fleet("s1", "s2"))
     rig.run(35, head=0.6)

@@ -1,13 +1,15 @@
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from dutypoint.config import parse_config
 from dutypoint.documents import plain
 from dutypoint.monitor import Monitor, commission
 from dutypoint.monitor.results import Output
 from dutypoint.samples import Samples
-from dutypoint.simulator import DAY, HOUR, START, Fault, Kind, Sampling, draw_site, simulate
+from dutypoint.simulator import DAY, HOUR, START, Fault, Kind, Sampling, connect, draw_site, simulate
 from dutypoint.store import Checkpoint, Recorder, Store, StoreFullError, notices
 from dutypoint.store.housekeeping import Housekeeper
 from dutypoint.store.importing import ImportResult, forget, import_batches, recompute
@@ -63,6 +65,7 @@ def serve(store, site, run, since, until):
     output = Output()
     for batch in store.batches(["s1"], checkpoint.position + 1 if checkpoint else since):
         output.extend(monitor.feed(batch))
+    output.alerts += monitor.open_alerts()
     store.save(output, [monitor.status("s1")], {"s1": Checkpoint(monitor.position, monitor.checkpoint())}, live=True)
     return monitor
 
@@ -179,13 +182,17 @@ def test_newer_history_continues_the_alerts_of_a_service_that_was_stopped(store,
     assert_holds(store, whole)
 
 
-def test_a_live_alert_that_a_replay_does_not_find_stays_for_the_service_to_clear(store, site, run, whole):
+@pytest.mark.parametrize("polled", [True, False])
+def test_a_live_alert_that_a_replay_does_not_find_is_left_to_the_service_or_else_ended(store, site, run, whole, polled):
     serve(store, site, run, START, START + DAY)
     told = replace(whole[0].alerts[1], id="told", asset="s1/main", cause="main_fouling", raised=START + HOUR)
     store.save(Output([told]), live=True)
-    import_batches(store, site.config, [run.between(START + DAY - HOUR, END)])
-    assert store.alert("told") == told
-    assert store.checkpoint("s1") is None
+    mapping = deepcopy(site.mapping)
+    if polled:
+        connect(mapping["stations"][0], {"protocol": "modbus", "host": "127.0.0.1"})
+    import_batches(store, parse_config(mapping), [run.between(START + DAY - HOUR, END)])
+    assert [entry.event for entry in store.timelines(["told"])["told"]] == ["raised"] + ["ended"] * (not polled)
+    assert (store.alert("told").cleared is None) == polled
 
 
 @pytest.mark.parametrize("again", ["recompute", "import"])

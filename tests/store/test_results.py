@@ -6,7 +6,7 @@ import pytest
 from dutypoint.monitor.benchmark import Benchmark, Fit, MainBenchmark, PumpBenchmark
 from dutypoint.monitor.results import OperatingPoint, Output
 from dutypoint.review.maintenance import MaintenanceEvent
-from dutypoint.store import Checkpoint, ReportRun, notices
+from dutypoint.store import Checkpoint, ReportRun
 from tests.support.stored import DAY, HOUR, T0, alert, period, status
 
 
@@ -43,16 +43,10 @@ def test_alerts_are_found_by_station_state_and_span(store):
     assert store.alert("early") == early
 
 
-def test_the_notifier_hears_only_of_live_alerts_that_changed(store):
-    def heard():
-        with store.reading() as connection:
-            return [notice.alert for notice in notices.read_notices(connection)]
-
-    store.save(Output([alert()]))
-    store.save(Output([alert()]), live=True)
-    assert heard() == []
-    store.save(Output([alert(cleared=T0 + HOUR)]), live=True)
-    assert heard() == [alert(cleared=T0 + HOUR)]
+def test_a_finding_that_is_given_again_adds_nothing_to_the_timeline(store):
+    for finding in (alert(), alert(), alert(cleared=T0 + HOUR), alert(cleared=T0 + HOUR), alert()):
+        store.save(Output([finding]), live=True)
+    assert [entry.event for entry in store.timelines(["a-1"])["a-1"]] == ["raised", "cleared"]
 
 
 def test_benchmarks_are_versioned_for_each_station(store):
