@@ -47,7 +47,7 @@ def test_only_known_panels_and_units_are_used(board):
     assert {panel["type"] for panel in board["panels"]} <= {"timeseries", "stat", "table", "xychart"}
     assert all(panel["description"] and panel["targets"] for panel in board["panels"])
     for unit in values_of("unit", board):
-        assert unit in {"none", "percent", "dateTimeFromNow"} or unit.startswith("suffix: ")
+        assert unit in {"none", "percent", "dateTimeFromNow", "dateTimeAsIso"} or unit.startswith("suffix: ")
 
 
 @each_board

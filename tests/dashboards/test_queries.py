@@ -8,6 +8,7 @@ import pytest
 
 from dutypoint.config import parse_config
 from dutypoint.dashboards import dashboard_files
+from dutypoint.notify import close
 from dutypoint.review import new_event
 from dutypoint.simulator import DAY, HOUR, Fault, Kind, Sampling, connect, draw_site, simulate
 from dutypoint.simulator.plc import plcs_in_thread
@@ -22,34 +23,39 @@ REGION = "North / East [2]"
 
 
 def two_stations(influx):
-    """One that is polled and has a blocked pump, and one in another region that never answers."""
-    site = draw_site(3, Kind("mill-lane", drive="variable", as_designed=True))
+    """One that is polled, has spilled and has a blocked pump, and one in another region that never answers."""
+    switches = ("high_float", "spill", "fault", "available")
+    site = draw_site(3, Kind("mill-lane", drive="variable", as_designed=True, switches=switches, high=True))
     start = (round(time.time()) - 60) * 1000 - 3 * DAY
-    fault = Fault("pump_blockage", start + 2 * DAY, 0.3, station="mill-lane")
-    run = simulate(site, days=3, faults=[fault], sampling=Sampling(every=30, gaps=False), start=start)
+    faults = [
+        Fault("power_cut", start + 12 * HOUR, repair=start + 22 * HOUR, station="mill-lane"),
+        Fault("pump_blockage", start + 2 * DAY, 0.3, station="mill-lane"),
+    ]
+    run = simulate(site, 3, faults, Sampling(every=30, gaps=False), start, storms=False)
     station = site.mapping["stations"][0] | {"region": REGION}
     connect(station, {"protocol": "modbus", "host": "127.0.0.1", "port": free_port(), "every": "1 s"})
     silent = {"id": "mill", "region": "North", "signals": {"level": {"unit": "m", "register": 0}}}
     silent |= {"source": station["source"] | {"port": free_port()}, "rules": {"no_data_after": "2 s"}}
-    return site.mapping | {"stations": [station, silent], "influxdb": influx.config}, run.batch, start
+    return site.mapping | {"stations": [station, silent], "influxdb": influx.config}, run
 
 
 @pytest.fixture(scope="module")
-def influx(tmp_path_factory):
+def filled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dashboards")
     with influxd(folder) as server:
-        mapping, batch, start = two_stations(server)
-        config = parse_config(mapping)
+        mapping, run = two_stations(server)
+        config, batch, start = parse_config(mapping), run.batch, run.since
         with Store(folder / "data") as store:
             import_batches(store, config, [batch])
             store.add_event(new_event(config, "mill-lane/main", "pigged", start + HOUR, "Two passes", "crew"))
+            close(store, store.alerts(open=False)[-1].id, "crew", "other_cause", "Power cut")
         with plcs_in_thread(config.stations[:1]) as plcs, service_process(folder, mapping) as service:
             plcs.set("mill-lane", {name: values[-1] for name, values in batch["mill-lane"].values.items()})
             wait_until(lambda: len(server.rows("SELECT polls FROM service")) >= 2, "health points", 120, step=0.5)
             wait_until(lambda: server.rows("SELECT * FROM alert WHERE station = 'mill'"), "the silence", 120, step=0.5)
             with service.store() as store:
                 wait_until(lambda: not store.query("SELECT * FROM backlog"), "the history to arrive", 120, step=0.5)
-        yield server
+        yield server, run
 
 
 def expanded(query, board, **chosen):
@@ -74,7 +80,8 @@ def panel_rows(influx, uid, title, place=0, **chosen):
 
 
 # One test, since each worker that ran a part of it would fill a server of its own.
-def test_every_query_gives_rows_with_the_right_content(influx):
+def test_every_query_gives_rows_with_the_right_content(filled):
+    influx, run = filled
     for board in BOARDS.values():
         for title, query in queries(board):
             rows = influx.rows(expanded(query, board))
@@ -86,6 +93,7 @@ def test_every_query_gives_rows_with_the_right_content(influx):
         check_columns(influx, board)
     check_fleet(influx)
     check_station(influx)
+    check_spill(influx, run)
 
 
 def check_columns(influx, board):
@@ -94,8 +102,8 @@ def check_columns(influx, board):
         given = {"Time", *influx.rows(expanded(panel["targets"][0]["query"], board))[0]}
         assert set(panel["transformations"][0]["options"]["include"]["names"]) <= given
     for note in board["annotations"]["list"]:
-        (row,) = influx.rows(expanded(note["query"], board))
-        assert all(row[note[key]] for key in ("titleColumn", "textColumn", "tagsColumn"))
+        rows = influx.rows(expanded(note["query"], board))
+        assert all(row[note[key]] for row in rows for key in ("titleColumn", "textColumn", "tagsColumn"))
 
 
 def check_fleet(influx):
@@ -112,6 +120,21 @@ def check_fleet(influx):
         "mill-lane/p1: Pump blockage",
         "mill: No data",
     ]
+
+
+def check_spill(influx, run):
+    hours = sum(day.spill_hours for day in run.days["mill-lane"].values())
+    for board in ("fleet", "station"):
+        (row,) = panel_rows(influx, board, "Spills and near misses")
+        assert (row["station"], row["kind"], row["title"]) == ("mill-lane", "spill", "No pump running")
+        assert row["spill_hours"] == pytest.approx(hours, abs=0.2)
+    assert panel_rows(influx, "fleet", "Spills and near misses", region="North") == []
+    by_day = panel_rows(influx, "station", "Spill hours by day")
+    assert sum(day["spill_hours"] for day in by_day) == pytest.approx(hours, abs=0.2)
+    peak = max(day["peak_level_m"] for day in panel_rows(influx, "station", "Peak level by day"))
+    assert peak == pytest.approx(run.site.stations[0].overflow, abs=0.1)
+    outcomes = [alert["outcome"] for alert in panel_rows(influx, "station", "Alerts")]
+    assert (outcomes.count("other_cause"), outcomes[-1]) == (1, "")
 
 
 def check_station(influx):

@@ -32,6 +32,7 @@ def states(samples, kind):
     [
         ("fault", "0", "1", {}),
         ("fault", "OK", "Tripped", {}),
+        ("fault", "ＯＫ", "Tripped.", {}),
         ("fault", "Healthy", "FAULT", {}),
         ("fault", "Running", "Tripped", {}),
         ("available", "Tripped", "Stopped", {}),

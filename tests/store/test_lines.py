@@ -1,13 +1,15 @@
 import math
 import re
+from dataclasses import replace
 
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dutypoint.config import parse_config
+from dutypoint.monitor.results import Spill
 from dutypoint.store import lines, series
-from tests.support.stored import T0, status
+from tests.support.stored import T0, alert, fleet, status
 
 awkward = st.text(st.one_of(st.sampled_from(" ,=\"\\\n\r\t#'/"), st.characters(exclude_categories=["Cs"])), min_size=1)
 
@@ -67,3 +69,16 @@ def test_a_station_name_shows_as_typed(influx):
     station = {"id": "a", "name": name, "region": region, "signals": {"level": {"unit": "m"}}}
     influx.write("\n".join(series.status_lines(parse_config({"stations": [station]}), status())).encode())
     assert influx.rows('SELECT "name", "region" FROM "status"') == [{"time": T0, "name": name, "region": region}]
+
+
+def test_what_no_longer_holds_of_an_alert_or_a_spill_is_written_over(influx):
+    config = fleet()
+    for state in (replace(alert(cleared=T0 + 1), outcome="repaired", well="high"), alert()):
+        influx.write("\n".join(series.alert_lines(config, state)).encode())
+    assert influx.rows('SELECT "outcome", "well" FROM "alert"') == [{"time": T0, "outcome": "", "well": ""}]
+
+    lasting = Spill("a", T0, None, "spill", "inflow", T0 + 1, 0.5, 3.6, 20.0)
+    for state in (lasting, replace(lasting, end=T0 + 9, spill_hours=2.0, volume_m3=None)):
+        influx.write("\n".join(series.spill_lines(config, state)).encode())
+    (row,) = influx.rows('SELECT * FROM "spill"')
+    assert (row["open"], row["end_ms"], row["spill_hours"], row.get("volume_m3")) == (0, T0 + 9, 2, None)

@@ -7,6 +7,7 @@ expression. Variables are matched by anchored expressions, so that Grafana escap
 from dutypoint.config.rules import Band, Rules
 from dutypoint.dashboards import parts
 from dutypoint.dashboards.parts import Json, column, figure, query, trend, unit
+from dutypoint.monitor.results import OUTCOME_TITLES
 from dutypoint.store.series import CURVE_POINTS
 
 _STATION = '"station" =~ /^${station:regex}$/'
@@ -25,6 +26,9 @@ _TITLES = {
     "efficiency_pct": ("Pump efficiency", "Wire-to-water efficiency over the benchmark's, at that flow and speed."),
 }
 _BANDED = ("resistance_pct", "head_pct", "specific_energy_pct", "capacity_pct")
+_WELL = parts.worded(column("Well"), {"high": "High", "spill": "Spilling"})
+_OUTCOME = parts.worded(column("Outcome"), OUTCOME_TITLES)
+_FLEET_SPILL_DAYS = 30  # the fleet's own time range is an hour, in which hardly any spill begins
 
 
 def _band(rules: Rules, key: str) -> Band | None:
@@ -55,17 +59,37 @@ def _banded_trend(rules: Rules, key: str) -> Json:
     return trend(title, about, "%", [_indicator(key, "" if per_pump else title)], band=_band(rules, key))
 
 
-def _alerts(title: str, about: str, condition: str, worst_first: str) -> Json:
+def _alerts(title: str, about: str, condition: str, worst_first: str, **further: Json) -> Json:
     columns = {
         "severity": parts.phase_column(),
         "station": column("Station", link=_TO_STATION),
         "title": column("Asset and cause", wrap=True),
         "Time": column("Raised"),
+        **further,
         "evidence": column("Evidence", wrap=True),
         "action": column("Action", wrap=True),
     }
-    statement = f'SELECT "severity", "station", "title", "evidence", "action" FROM "alert" WHERE {condition}'
-    return parts.table(title, about, statement, columns, worst_first)
+    return parts.table(title, about, _rows_of("alert", columns, condition), columns, worst_first)
+
+
+def _rows_of(measurement: str, columns: Json, condition: str) -> str:
+    fields = ", ".join(f'"{name}"' for name in columns if name != "Time")
+    return f'SELECT {fields} FROM "{measurement}" WHERE {condition}'
+
+
+def _spills(about: str, condition: str) -> Json:
+    columns = {
+        "Time": column("Became high"),
+        "station": column("Station", link=_TO_STATION),
+        "kind": parts.worded(column("Kind"), {"spill": "Spill", "near_miss": "Near miss"}),
+        "title": column("Cause"),
+        "spill_hours": column("Over the overflow", unit("h"), decimals=2),
+        "peak_level_m": column("Peak level", unit("m"), decimals=2),
+        "volume_m3": column("Spilled, estimated", unit("m³"), decimals=1),
+        "end_ms": parts.worded(column("Ended", "dateTimeAsIso"), {0: "Not yet"}),
+    }
+    statement = _rows_of("spill", columns, f'{condition} AND "withdrawn" = 0')
+    return parts.table("Spills and near misses", about, statement, columns, "Time")
 
 
 def _annotations() -> list[Json]:
@@ -92,6 +116,7 @@ def _stations_table(rules: Rules) -> Json:
         "name": column("Name"),
         "region": column("Region"),
         **{key: column(_TITLES[key][0], "percent", band=_band(rules, key)) for key in _BANDED},
+        "well": _WELL,
         "overflow_minutes": column("To overflow", unit("min")),
         "last_sample_ms": column("Last sample", "dateTimeFromNow"),
     }
@@ -109,10 +134,12 @@ def fleet(rules: Rules) -> Json:
     ]
     columns = {"region": column("Region"), **{phase: column(phase.capitalize()) for phase in parts.PHASE_COLOURS}}
     by_region = _phase_counts(' GROUP BY "region"', *parts.PHASE_COLOURS)
+    is_open, recent = f'{_REGION} AND "open" = 1', f"{_REGION} AND time > now() - {_FLEET_SPILL_DAYS}d"
     rows = [
         (4, counts),
         (12, [_stations_table(rules)]),
-        (9, [_alerts("Open alerts", "However long ago they were raised.", f'{_REGION} AND "open" = 1', "severity")]),
+        (9, [_alerts("Open alerts", "However long ago they were raised.", is_open, "severity", well=_WELL)]),
+        (8, [_spills(f"Those that began in the last {_FLEET_SPILL_DAYS} days, whatever the time shown.", recent)]),
         (7, [parts.table("Regions", "Stations and trunks in each phase.", by_region, columns, "red")]),
     ]
     variables = [parts.variable("region", "status", several=True)]
@@ -137,10 +164,24 @@ def _present(rules: Rules) -> list[Json]:
     ]
 
 
-def _signal(title: str, unit_name: str, target: Json, style: str = "line") -> Json:
-    return trend(
-        title, "As polled or imported. A gap is missing data.", unit_name, [target], style=style, interval="1m"
-    )
+def _signal(title: str, unit_name: str, *targets: Json, style: str = "line") -> Json:
+    return trend(title, "As polled or imported. A gap is missing data.", unit_name, targets, style=style, interval="1m")
+
+
+def _switches() -> list[Json]:
+    """Each shows its alarm if that was on at any time in an interval."""
+    floats = {"high_float": "High float", "spill": "Spill"}
+    lines = {
+        "Float and spill switch": [_over_time("sample", field, label, take="max") for field, label in floats.items()],
+        "Pump fault": [_over_time("pump_sample", "fault", take="max")],
+        "Pump available": [_over_time("pump_sample", "available", take="min")],
+    }
+    return [_signal(title, "", *targets, style="steps") for title, targets in lines.items()]
+
+
+def _by_day(label: str, field: str, unit_name: str) -> Json:
+    about = "Each bar stands at its day's start."
+    return trend(f"{label} by day", about, unit_name, [_daily(field, label)], style="bars")
 
 
 def station(rules: Rules) -> Json:
@@ -149,21 +190,10 @@ def station(rules: Rules) -> Json:
         _signal("Discharge pressure", "kPa", _over_time("sample", "pressure_kpa", "Pressure")),
         _signal("Flow", "m³/h", _over_time("sample", "flow_m3h", "Flow")),
         _signal("Power", "kW", _over_time("pump_sample", "power_kw")),
-        _signal("Pump running", "", _over_time("pump_sample", "running", take="max"), "steps"),
+        _signal("Pump running", "", _over_time("pump_sample", "running", take="max"), style="steps"),
         _signal("Speed", "%", _over_time("pump_sample", "speed_pct")),
     ]
-    days = [
-        trend(
-            "Volume by day", "Each bar stands at its day's start.", "m³", [_daily("volume_m3", "Volume")], style="bars"
-        ),
-        trend(
-            "Energy by day",
-            "Each bar stands at its day's start.",
-            "kWh",
-            [_daily("energy_kwh", "Energy")],
-            style="bars",
-        ),
-    ]
+    about_alerts = "Those raised in the time shown. A cleared one is green."
     history = f'{_STATION} AND "withdrawn" = 0 AND $timeFilter'
     rows = [
         (4, _present(rules)),
@@ -171,8 +201,11 @@ def station(rules: Rules) -> Json:
         (8, [_banded_trend(rules, "specific_energy_pct"), _banded_trend(rules, "roughness_pct")]),
         (7, signals[:3]),
         (7, signals[3:]),
-        (7, days),
-        (8, [_alerts("Alerts", "Those raised in the time shown. A cleared one is green.", history, "Time")]),
+        (5, _switches()),
+        (7, [_by_day("Volume", "volume_m3", "m³"), _by_day("Energy", "energy_kwh", "kWh")]),
+        (7, [_by_day("Spill hours", "spill_hours", "h"), _by_day("Peak level", "peak_level_m", "m")]),
+        (6, [_spills("Those that began in the time shown.", f"{_STATION} AND $timeFilter")]),
+        (8, [_alerts("Alerts", about_alerts, history, "Time", outcome=_OUTCOME)]),
     ]
     variables = [parts.variable("station", "status", several=False)]
     return parts.dashboard("dutypoint-station", "Dutypoint: station", "7d", rows, variables, _annotations())

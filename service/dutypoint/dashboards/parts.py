@@ -101,13 +101,21 @@ def phase_figure(target: Json) -> Json:
     return panel
 
 
-def column(title: str, unit_id: str = "", *, band: Band | None = None, link: str = "", wrap: bool = False) -> Json:
-    properties: Json = {"displayName": title} | ({"unit": unit_id, "decimals": 0} if unit_id else {})
+def column(
+    title: str, unit_id: str = "", *, decimals: int = 0, band: Band | None = None, link: str = "", wrap: bool = False
+) -> Json:
+    properties: Json = {"displayName": title} | ({"unit": unit_id, "decimals": decimals} if unit_id else {})
     if band:
         properties |= {"thresholds": _thresholds(band), "custom.cellOptions": {"type": "color-text"}}
     if wrap:
         properties |= {"custom.cellOptions": {"type": "auto", "wrapText": True}, "custom.inspect": True}
     return properties | ({"links": [{"title": "Open the station", "url": link}]} if link else {})
+
+
+def worded(properties: Json, words: Mapping[Any, str]) -> Json:
+    """A column that shows these words in place of these values."""
+    options = {str(value): {"text": text, "index": place} for place, (value, text) in enumerate(words.items())}
+    return properties | {"mappings": [{"type": "value", "options": options}]}
 
 
 def phase_column() -> Json:

@@ -1,5 +1,7 @@
 """What the cells of an on/off signal mean."""
 
+import unicodedata
+
 import numpy as np
 
 from dutypoint.config.source import Signal
@@ -24,6 +26,7 @@ def state_of_word(word: str, kind: Kind, signal: Signal) -> bool | None:
     """None for a word that is not known, or that stands for no value. The word is in lower case."""
     if word in signal.on_words:
         return True
+    word = unicodedata.normalize("NFKC", word).removesuffix(".")
     if word in known.TRUE or word in known.FALSE:
         number = int(word in known.TRUE)
         return number in signal.on_when if signal.on_when else bool(number)

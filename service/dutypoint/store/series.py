@@ -13,6 +13,7 @@ from dutypoint.config.station import SWITCHES, Kind, split_channel
 from dutypoint.monitor.results import (
     CAUSE_TITLES,
     SEVERITY,
+    SPILL_CAUSE_TITLES,
     Alert,
     Diagram,
     Indicators,
@@ -69,6 +70,7 @@ def status_lines(config: Config, status: Status, at: int | None = None) -> list[
         "capacity_pct": indicators.capacity_pct,
         "overflow_minutes": status.overflow_minutes,
         "storage_minutes": status.storage_minutes,
+        "well": status.well or "",
     }
     tags = {"region": _region(config, status.station), "station": status.station}
     sampled = status.last_sample or status.last_steady
@@ -84,7 +86,10 @@ def _region(config: Config, member: str) -> str:
 
 
 def alert_lines(config: Config, alert: Alert, *, withdrawn: bool = False) -> list[str]:
-    """One point at the time of raising, which each change writes over."""
+    """One point at the time of raising, which each change writes over.
+
+    InfluxDB keeps a field that a later write leaves out, so text that no longer holds is written as empty.
+    """
     figures = {
         "region": _region(config, alert.station),
         "asset": alert.asset,
@@ -97,6 +102,8 @@ def alert_lines(config: Config, alert: Alert, *, withdrawn: bool = False) -> lis
         "withdrawn": withdrawn,
         "evidence": alert.evidence,
         "action": alert.action,
+        "well": alert.well or "",
+        "outcome": alert.outcome or "",
     }
     return line("alert", {"id": alert.id, "station": alert.station}, figures, alert.raised)
 
@@ -107,10 +114,14 @@ def spill_lines(config: Config, spill: Spill, *, withdrawn: bool = False) -> lis
         "region": _region(config, spill.station),
         "kind": spill.kind,
         "cause": spill.cause,
+        "title": SPILL_CAUSE_TITLES[spill.cause],
+        "open": spill.end is None and not withdrawn,
+        "spill_start_ms": int(spill.spill_start or 0),
         "end_ms": int(spill.end or 0),
-        "spill_hours": spill.spill_hours,
+        "spill_hours": 0.0 if spill.kind == "near_miss" else spill.spill_hours,
         "peak_level_m": spill.peak_level_m,
-        "volume_m3": spill.volume_m3,
+        # An estimate may be given up while the spill lasts, and a number once written cannot be taken back.
+        "volume_m3": None if spill.end is None else spill.volume_m3,
         "withdrawn": withdrawn,
     }
     return line("spill", {"station": spill.station}, figures, spill.start)
