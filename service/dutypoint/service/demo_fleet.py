@@ -1,15 +1,18 @@
 """The demo's made-up utility: eight stations, and what has been going wrong at them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from dutypoint.config import Config
 from dutypoint.monitor import commission
 from dutypoint.monitor.benchmark import Benchmark
+from dutypoint.report.week import Week, midnight
 from dutypoint.review import new_event
 from dutypoint.samples import Batch
-from dutypoint.simulator import DAY, HOUR, Fault, Kind, Run, Sampling, Simulation, Site, connect, draw_site
+from dutypoint.simulator import DAY, HOUR, MINUTE, Fault, Kind, Run, Sampling, Simulation, Site, connect, draw_site
+from dutypoint.simulator.design import Switch
 from dutypoint.store import Store
 from dutypoint.store.importing import import_batches
 
@@ -18,6 +21,9 @@ _GOOD_PERIOD = 4 * DAY  # just before that history
 _PIGGED_AGO = 8 * DAY
 # Without gaps: one that ended just before the start would show a sound station as silent.
 _SAMPLING = Sampling(every=15, gaps=False)
+# Mild enough that every station copes, so the demo tells the same story on any date.
+_STORMS = 0.35
+_ZONE = "Europe/London"
 _POLL = "5 s"
 _TRUNK = "north-trunk"
 _REQUIRED_SHARE = 0.75  # of one sound pump's flow
@@ -31,12 +37,13 @@ class _Place:
     kind: Kind
 
 
+_FLOATS: tuple[Switch, ...] = ("high_float", "spill")
 # Each is a seed and the stations of one site. The seeds give no more than plausible pipes and pumps.
 _SITES = (
     (
         3,
         _Place("Mill Lane", "north", "modbus", Kind("mill-lane", flow_m3h=150)),
-        _Place("Quarry Road", "north", "modbus", Kind("quarry-road", flow_m3h=110)),
+        _Place("Quarry Road", "north", "modbus", Kind("quarry-road", flow_m3h=110, switches=("fault",))),
     ),
     (21, _Place("Beacon Hill", "north", "modbus", Kind("beacon-hill", flow_m3h=65, power="current"))),
     (11, _Place("Ferry Point", "harbour", "opcua", Kind("ferry-point", flow_m3h=330, dip=True))),
@@ -46,7 +53,9 @@ _SITES = (
             "Harbour Street",
             "harbour",
             "opcua",
-            Kind("harbour-street", "continuous", pumps=3, flow_m3h=900, volume_table=True, sections=2),
+            Kind(
+                "harbour-street", "continuous", pumps=3, flow_m3h=900, volume_table=True, sections=2, switches=_FLOATS
+            ),
         ),
     ),
     (14, _Place("Sandy Bay", "harbour", "opcua", Kind("sandy-bay", flow_m3h=80, meter=False))),
@@ -61,7 +70,12 @@ MODBUS_IDS = tuple(name for name, place in _PLACES.items() if place.protocol == 
 
 def _faults(now: int) -> list[Fault]:
     """Each stops growing well inside its phase, so the picture holds however long the demo runs."""
+    zone = ZoneInfo(_ZONE)
+    # On the Wednesday morning of the week that the latest report covers.
+    cut = midnight(Week.before(now, zone).days[2], zone) + 7 * HOUR
     return [
+        Fault("power_cut", cut, repair=cut + 2 * HOUR + 30 * MINUTE, station="harbour-street"),
+        Fault("pump_trip", now - 3 * DAY, repair=now - 3 * DAY + 5 * HOUR, station="quarry-road", pump="p2"),
         Fault("pump_blockage", now - 30 * HOUR, 0.3, station="mill-lane"),
         Fault("gas_pocket", now - 12 * DAY, 0.3, 2 * DAY, station="ferry-point", manner=0.8),
         Fault("pump_wear", now - 20 * DAY, 0.15, 23 * DAY, station="sandy-bay", pump="p2"),
@@ -79,14 +93,13 @@ class Fleet:
         self._now = now
         sites = [_site(seed, places, modbus_ports, opcua_port) for seed, *places in _SITES]
         self.mapping: dict[str, Any] = {
-            "timezone": "Europe/London",
+            "timezone": _ZONE,
             "energy": {"tariff": 0.24, "currency": "GBP", "emission": "0.2 kg/kWh"},
             "trunks": [trunk for site in sites for trunk in site.mapping.get("trunks", ())],
             "stations": [station for site in sites for station in site.mapping["stations"]],
         }
-        self.simulations = [
-            Simulation(site, now - HISTORY - _GOOD_PERIOD, _faults_at(site, _faults(now)), _SAMPLING) for site in sites
-        ]
+        start, faults = now - HISTORY - _GOOD_PERIOD, _faults(now)
+        self.simulations = [Simulation(site, start, _faults_at(site, faults), _SAMPLING, _STORMS) for site in sites]
 
     def store_history(self, store: Store, config: Config) -> None:
         """Do what a utility would: commission on a good period, import what followed, and log the maintenance."""
@@ -99,7 +112,8 @@ class Fleet:
 
 
 def _site(seed: int, places: list[_Place], modbus_ports: Mapping[str, int], opcua_port: int) -> Site:
-    site = draw_site(seed, *(place.kind for place in places), trunks=(_TRUNK,) if len(places) > 1 else 0)
+    kinds = [replace(place.kind, high=True) for place in places]
+    site = draw_site(seed, *kinds, trunks=(_TRUNK,) if len(places) > 1 else 0)
     for trunk in site.mapping.get("trunks", ()):
         trunk["name"] = "North Trunk"
     for row, (place, true) in enumerate(zip(places, site.stations, strict=True)):

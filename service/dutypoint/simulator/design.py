@@ -11,6 +11,7 @@ from dutypoint.hydraulics.water import UNIT_WEIGHT
 from dutypoint.simulator.site import VISCOSITY, Control, Site, TruePipe, TruePump, TrueStation
 
 Mapping = dict[str, Any]
+Switch = Literal["high_float", "spill", "fault", "available"]
 MOTOR_WATTS_PER_AMPERE = 400 * 0.85 * math.sqrt(3)
 RATED_RPM = 1450
 DIP_POSITION = 0.42  # of the main's length: where a descending leg starts, and gas gathers
@@ -33,7 +34,7 @@ class Kind:
     level: bool = True
     power: Literal["power", "current"] | None = "power"
     run_signal: bool = True
-    switches: tuple[Literal["high_float", "spill", "fault", "available"], ...] = ()  # further signals
+    switches: tuple[Switch, ...] = ()  # further signals
     high: bool = False  # `well.high` is configured
     unequal: bool = False
     series: bool = False

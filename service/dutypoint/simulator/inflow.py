@@ -11,8 +11,11 @@ _HOURS = np.arange(MINUTES_A_DAY) / 60
 _SATURDAY = 2  # 1970 began on a Thursday
 
 
-def day_of_inflow(seed: int, place: int, station: TrueStation, day: int, storms: bool) -> Floats:
-    """Inflow for each minute of a day, counted from 1970. `place` tells apart the stations of one site."""
+def day_of_inflow(seed: int, place: int, station: TrueStation, day: int, storms: float) -> Floats:
+    """Inflow for each minute of a day, counted from 1970. `place` tells apart the stations of one site.
+
+    `storms` scales the storms that come by chance; at 1, the largest are more than some stations can pump.
+    """
     random = np.random.default_rng([seed, day, place, 1])
     morning = 9.5 if day % 7 in (_SATURDAY, _SATURDAY + 1) else 8.0
     habit = 0.42 + 0.95 * _hump(morning, 1.9) + 0.6 * _hump(13.5, 3.0) + 0.85 * _hump(19.5, 2.5)
@@ -22,7 +25,7 @@ def day_of_inflow(seed: int, place: int, station: TrueStation, day: int, storms:
     dry: Floats = station.mean_inflow * habit * (1 + unsteady + busy)
     if not storms:
         return dry
-    return dry + station.duty_flow * (_storm(seed, day, _HOURS) + _storm(seed, day - 1, _HOURS + 24))
+    return dry + storms * station.duty_flow * (_storm(seed, day, _HOURS) + _storm(seed, day - 1, _HOURS + 24))
 
 
 def _hump(hour: float, width: float) -> Floats:

@@ -76,7 +76,7 @@ class Simulation:
         start: int = START,
         faults: Iterable[Fault] = (),
         sampling: Sampling | None = None,
-        storms: bool = True,
+        storms: float = 1.0,
     ) -> None:
         self.site, self.time, self.sampling = site, start, sampling or Sampling()
         self.faults: list[Fault] = []
@@ -133,6 +133,6 @@ def simulate(
     faults: Iterable[Fault] = (),
     sampling: Sampling | None = None,
     start: int = START,
-    storms: bool = True,
+    storms: float = 1.0,
 ) -> Run:
     return Simulation(site, start, faults, sampling, storms).advance(start + round(days * DAY))

@@ -280,7 +280,7 @@ class _Station:
 class Stepper:
     """The state of a site, at `time` in seconds since 1970."""
 
-    def __init__(self, site: Site, time: float, storms: bool) -> None:
+    def __init__(self, site: Site, time: float, storms: float) -> None:
         self.time, self._site, self._storms = time, site, storms
         trunks: dict[str | None, _Pipe] = {}
         for trunk in site.trunks:
