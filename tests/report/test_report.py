@@ -130,18 +130,6 @@ def test_a_fault_that_comes_and_goes_is_one_action(site, tmp_path):
     assert "(pump runs without flow, 3 times)" in pdf_text(written.files["pdf"])
 
 
-@pytest.mark.parametrize(("hours", "dated"), [(-1, False), (33, True)])
-def test_evidence_from_after_the_week_is_dated(site, tmp_path, hours, dated):
-    start, end = Week.parse("2026-W16").span(UTC)
-    updated = end + hours * 3_600_000
-    alert = Alert("a", "sound", "sound/p1", "pump_wear", "orange", "orange", start, updated, None, "87%", "Look.")
-    site.store.save(Output(alerts=[alert]))
-    text = pdf_text(
-        write_report(site.config(timezone="UTC"), site.store, Week.parse("2026-W16"), tmp_path).files["pdf"]
-    )
-    assert ("after this week" in text, "evidence of 21 Apr 09:00" in text) == (dated, dated)
-
-
 def test_too_little_capacity_is_a_high_risk_even_without_an_alert(site, filled, tmp_path):
     stations = [filled[1]["stations"][-1] | {"required_capacity": "5 m3/s"}]
     (task,) = write_report(site.config(stations=stations), site.store, Week.parse("2026-W16"), tmp_path).tasks

@@ -10,6 +10,7 @@ from dutypoint.report.document import Block, Cell, Column, Facts, Heading, Parag
 from dutypoint.report.gather import FleetWeek, MemberWeek
 from dutypoint.report.ranking import Task
 from dutypoint.report.regions import MEANS, Figures, Region
+from dutypoint.report.spills import spill_counts, spill_table, worst_first
 from dutypoint.report.wording import (
     anchor,
     capitalised,
@@ -30,26 +31,37 @@ _MEAN_TITLES = ("Main resistance", "Pump head", "Specific energy", "Capacity")
 # What page one has room for, in lines of text, once its fixed parts are set.
 _ROOM = 43
 _ACTION_LINE = 52  # characters
+_MOST_SPILLS = 5
 
 
 def first_page(
     fleet: FleetWeek, tasks: Sequence[Task], groups: Sequence[Region], paged: Collection[str]
 ) -> list[Block]:
-    shown = _fitting(tasks, _ROOM - 1.6 * len(groups))
-    blocks: list[Block] = [*_caveats(fleet), _tiles(fleet.config, groups[-1]), Heading("What to do this week")]
+    spills, changes = worst_first(fleet), list(_changes(fleet))
+    first, further = spills[:_MOST_SPILLS], spills[_MOST_SPILLS:]
+    taken = 1.6 * (len(groups) + max(0, len(changes) - 4)) + (6 + 2.4 * len(first) if spills else 0)
+    shown = _fitting(tasks, _ROOM - taken)
+    blocks: list[Block] = [*_caveats(fleet), _tiles(fleet.config, groups[-1])]
+    if spills:
+        blocks += [Heading(" and ".join(spill_counts(fleet))), spill_table(fleet, first, paged)]
+        blocks += [Paragraph(f"The list goes on overleaf with {len(further):,} more.", "small")] if further else []
+    blocks.append(Heading("What to do this week"))
     if tasks:
         blocks.append(_task_table(fleet.config, tasks[:shown], 1, paged))
     else:
         blocks.append(Paragraph(_all_clear(groups[-1].this_week), "notice"))
     if len(tasks) > shown:
         blocks.append(Paragraph(f"The list goes on overleaf with {len(tasks) - shown:,} more.", "small"))
-    blocks += [Heading("Since last week"), Facts(list(_changes(fleet)))]
+    blocks += [Heading("Since last week"), Facts(changes)]
     blocks += [Heading("By region" if len(groups) > 1 else "Indicators"), _region_table(fleet.config, groups)]
     note = "Per cent of the benchmark, so below 100 is worse; weighted by volume. In brackets: change since last week."
     blocks.append(Paragraph(note, "small"))
     if len(tasks) > shown:
         rest = _task_table(fleet.config, tasks[shown:], shown + 1, paged)
         blocks += [Heading("What to do, continued", new_page=True), rest]
+    if further:
+        heading = Heading("Spills and near misses, continued", new_page=len(tasks) == shown)
+        blocks += [heading, spill_table(fleet, further, paged)]
     return blocks
 
 
@@ -71,7 +83,7 @@ def _fitting(tasks: Sequence[Task], room: float) -> int:
 
 
 def _caveats(fleet: FleetWeek) -> Iterator[Block]:
-    best = max(member.coverage_pct or 0 for member in fleet.stations)
+    best = max((member.coverage_pct or 0) + member.out_of_service_pct for member in fleet.stations)
     if fleet.made < fleet.week.span(fleet.config.zone)[1] and best < 95:
         yield Paragraph("This week is not over, so its totals do not compare with last week's.", "notice")
     elif best < 80:
@@ -91,6 +103,7 @@ def _tiles(config: Config, whole: Region) -> Tiles:
             Tile("Orange", *count("orange"), "orange" if now.orange else None),
             Tile("Green", *count("green"), "green" if now.green else None),
             Tile("Unknown", *count("unknown"), "unknown" if now.unknown else None),
+            *([Tile("Out of service", *count("out_of_service"))] if now.out_of_service else []),
             Tile("Wasted this week", waste_text(config, now.excess_kwh), excess),
         ]
     )
@@ -140,6 +153,13 @@ def _changes(fleet: FleetWeek) -> Iterator[tuple[str, str]]:
     ]
     if work:
         yield "Maintenance", listed(work, 3)
+    out = [
+        f"{asset_title(config, shutdown.asset)} until {moment_text(shutdown.until, config.zone)[:-6]}"
+        for member in fleet.members
+        for shutdown in member.shutdowns
+    ]
+    if out:
+        yield "Out of service", listed(out, 3)
     yield from _totals(fleet)
 
 
@@ -200,7 +220,9 @@ def other_stations(fleet: FleetWeek, paged: Collection[str]) -> list[Block]:
         note = "Pump head is that of the weakest pump. Margin is capacity above the required, with all pumps."
         heading = Heading("Other stations" if paged else "Stations", note=note, new_page=bool(paged))
         blocks += [heading, Table(columns, rows)]
-    if silent := [member.title for member in rest if member.station and not member.indicators]:
+    if silent := [
+        member.title for member in rest if member.station and not (member.indicators or member.out_of_service)
+    ]:
         heading = Heading(f"No data this week: {counted(len(silent), 'station')}", new_page=bool(paged) and not rows)
         blocks += [heading, Paragraph("; ".join(silent))]
     return blocks
@@ -215,13 +237,15 @@ def _station_row(config: Config, member: MemberWeek) -> list[Cell | str]:
     margin = member.outlook.margin.margin_pct if member.outlook and member.outlook.margin else None
     notes = [CAUSE_TITLES[alert.cause] for alert in member.open_alerts]
     notes += [finding.title for finding in member.findings if finding.kind != "surge"]
-    if member.phase == "unknown" and (reason := week.reasons.get("capacity_pct") or week.reasons.get("resistance_pct")):
+    notes += [f"{capitalised(part_title(station, a))} out of service" for a in sorted(member.idle - {member.id})]
+    reason = week.reasons.get("capacity_pct") or week.reasons.get("resistance_pct")
+    if member.phase == "unknown" and reason and not member.out_of_service:
         notes.insert(0, f"Not judged: {reason.replace('`', '')}")
     where = [station.region or "" if station else "trunk", "provisional" if week.provisional else ""]
     volume = None if week.volume_m3 is None else week.volume_m3 * shown_unit("m³", config.units)[1]
     return [
         Cell(member.title, ", ".join(filter(None, where))),
-        Cell(member.phase.title(), phase=member.phase),
+        "Out of service" if member.out_of_service else Cell(member.phase.title(), phase=member.phase),
         *(percent_cell(value, rules, key) for value, key in zip(figures, MEANS, strict=True)),
         "–" if margin is None else f"{signed(margin)}%",
         number(volume),
@@ -233,9 +257,13 @@ def _station_row(config: Config, member: MemberWeek) -> list[Cell | str]:
 _METHOD = {
     "Indicators": "Per cent of the benchmark, from steady running; below 100 is worse. A dash is unknown. "
     "Provisional figures are against design values, for a station that is not commissioned yet.",
-    "Phase": "That of the worst alert still open when the week ended. Unknown means that nothing could be judged.",
-    "Spill risk": "High: a red alert, or less than the required capacity. Medium: red forecast within four weeks, no "
-    "data, or a fault at a station that is not known to meet its required capacity with a pump out. Low: the rest.",
+    "Phase": "That of the worst alert still open when the week ended; red for a station that spilled in the week. "
+    "Unknown means that nothing could be judged.",
+    "Spills": "A spill's start and duration are those over the overflow, and a near miss's those at a high level. "
+    "Levels count from the well's floor. A volume is an estimate.",
+    "Spill risk": "High: a spill, a high well, a red alert, or less than the required capacity. Medium: a near miss, "
+    "red forecast within four weeks, no data, a pump unavailable, or a fault at a station that is not known to meet "
+    "its required capacity with a pump out. Low: the rest.",
     "Forecast": "The present decline carried forward, with a 90% interval. A step or wander is no trend.",
     "Waste": "Energy beyond what the asset would have used at its benchmark; what is within normal scatter counts as "
     "none. A year's waste is for the state of the latest day.",

@@ -8,9 +8,10 @@ from typing import Literal
 
 from dutypoint.config import Config
 from dutypoint.display import quantity
-from dutypoint.monitor.results import CAUSE_TITLES, Alert, Cause, Phase
+from dutypoint.monitor.results import CAUSE_TITLES, SPILL_CAUSE_TITLES, Alert, Cause, Phase, SpillCause, WellState
 from dutypoint.report.gather import FleetWeek, MemberWeek
-from dutypoint.report.wording import moment_text
+from dutypoint.report.spills import began, kind_title, lasted_hours
+from dutypoint.report.wording import hours_text, moment_text
 from dutypoint.review import LABELS, Cost, Crossing
 from dutypoint.review.labels import day_text
 from dutypoint.review.trends import crossing_text
@@ -26,13 +27,23 @@ _WORTH_A_VISIT_KWH = 1000  # a year
 _HARMLESS: tuple[Cause, ...] = ("flow_meter", "pressure_sensor")
 # Findings that point at a fault. The others describe the design, and would top the list every week for ever.
 _FAULT_FINDINGS = ("long_runs", "longer_runs")
+_OF_THE_WELL: dict[Cause, WellState] = {"spill": "spill", "high_level": "high"}
+# With one of these a station has no reserve, whatever its capacity with a pump out once was.
+_NEVER_SAFE: tuple[Cause, ...] = ("level_sensor", "no_data", "pump_unavailable")
+_AFTER_A_RISE: dict[SpillCause, str] = {
+    "inflow": "Look for rain or groundwater getting into the sewer, and review capacity and storage.",
+    "no_pump_running": "Find out why no pump ran: supply, trips and level control.",
+    "pump_unavailable": "Get every pump back in service, and find out what stopped it.",
+    "out_of_service": "Arrange overpumping or tankers before the next shutdown.",
+    "unknown": "Find the cause in the station's trends and the PLC's log.",
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Task:
     station: str
     asset: str
-    source: Literal["alert", "capacity", "trend", "finding", "energy", "silence"]
+    source: Literal["alert", "spill", "capacity", "trend", "finding", "energy", "silence"]
     risk: Risk
     problem: str
     detail: str
@@ -46,7 +57,12 @@ class Task:
 
 def rank(fleet: FleetWeek) -> list[Task]:
     tasks = [task for member in fleet.members for task in _Tasks(fleet, member).all()]
-    return sorted(tasks, key=lambda task: (_ORDER[task.risk], -(task.yearly_kwh or 0), task.phase is None, task.asset))
+    spilled = {member.id for member in fleet.members if any(spill.kind == "spill" for spill in member.spills)}
+
+    def place(task: Task) -> tuple[int, bool, float, bool, str]:
+        return _ORDER[task.risk], task.station not in spilled, -(task.yearly_kwh or 0), task.phase is None, task.asset
+
+    return sorted(tasks, key=place)
 
 
 class _Tasks:
@@ -67,25 +83,49 @@ class _Tasks:
     def all(self) -> list[Task]:
         tasks = [self._of_alert(alert) for alert in self._member.open_alerts]
         sources = self._recurring, self._trends, self._findings, self._waste, self._shortfall, self._silence
-        for task in (task for source in sources for task in source()):
+        idle = self._member.idle
+        for task in (task for source in sources for task in source() if not idle & {task.station, task.asset}):
             # The station's own figures follow from its parts, so they speak only when no part does.
             explained = task.asset == self._member.id and any(other.cause not in _HARMLESS for other in tasks)
             if task.source == "capacity":
                 explained = any(other.risk == "high" for other in tasks)
             if not explained and not any(other.asset == task.asset != self._member.id for other in tasks):
                 tasks.append(task)
-        return tasks
+        return [*self._rises(), *tasks]
+
+    def _rises(self) -> Iterator[Task]:
+        """A spill needs following up though the well has long since fallen. One action covers the week's."""
+        member = self._member
+        spills = [spill for spill in member.spills if spill.kind == "spill"]
+        told = {alert.well or _OF_THE_WELL.get(alert.cause) for alert in member.open_alerts}
+        if not member.spills or "spill" in told or ("high" in told and not spills):
+            return
+        rises = spills or member.spills
+        worst = max(rises, key=lambda spill: lasted_hours(spill) or 0)
+        detail = f"{moment_text(began(worst), self._config.zone)}: {SPILL_CAUSE_TITLES[worst.cause].lower()}"
+        if len(rises) > 1:
+            detail = f"{len(rises)} times, for up to {hours_text(lasted_hours(worst))}. {detail}"
+        action = _AFTER_A_RISE.get(worst.cause, "Make sure that the fault behind it is mended.")
+        if spills:
+            action = f"Check whether it must be reported, and clean up. {action}"
+        words = kind_title(worst), detail, action
+        risk: Risk = "high" if spills else "medium"
+        cause: Cause = "spill" if spills else "high_level"
+        new = began(worst) >= self._start
+        yield Task(member.id, member.id, "spill", risk, *words, new, "red" if spills else "orange", cause)
 
     def _yearly(self, asset: str) -> tuple[float | None, float | None]:
         cost: Cost | None = self._costs.get(asset)
         return (cost.yearly_kwh, cost.yearly_money) if cost and cost.yearly_kwh else (None, None)
 
     def _alert_risk(self, alert: Alert) -> Risk:
-        if alert.cleared is not None or alert.cause in _HARMLESS:
-            return "low"
-        if alert.phase == "red" or (self._short and alert.cause != "no_data"):
+        if alert.well or alert.cause in _OF_THE_WELL:
             return "high"
-        safe = self._reserve and alert.cause not in ("level_sensor", "no_data") and not self._red_soon(alert.asset)
+        if alert.cause in _HARMLESS:
+            return "low"
+        if alert.current_phase == "red" or (self._short and alert.cause != "no_data"):
+            return "high"
+        safe = self._reserve and alert.cause not in _NEVER_SAFE and not self._red_soon(alert.asset)
         return "low" if safe else "medium"
 
     def _red_soon(self, asset: str) -> Crossing | None:
@@ -94,18 +134,16 @@ class _Tasks:
         return first if first and self._days_to(first.date) <= _SOON_DAYS else None
 
     def _of_alert(self, alert: Alert) -> Task:
-        zone = self._config.zone
-        detail, action = f"Since {moment_text(alert.raised, zone)}", alert.action
-        if alert.cleared is not None:
-            detail, action = f"{detail}; cleared {moment_text(alert.cleared, zone)}", "None: it cleared after the week."
+        detail, phase = f"Since {moment_text(alert.raised, self._config.zone)}", alert.current_phase
+        if alert.well and alert.cause not in _OF_THE_WELL:
+            detail += "; the well is spilling" if alert.well == "spill" else "; the well is high"
         elif self._short and self._margin and alert.cause not in _HARMLESS:
             detail += f"; capacity {-(self._margin.margin_pct or 0):.0f}% below the required"
-        elif alert.phase != "red" and (red := self._red_soon(alert.asset)) and not red.reached:
+        elif phase != "red" and (red := self._red_soon(alert.asset)) and not red.reached:
             detail += f"; red about {day_text(red.date)[:-5]}"
-        yearly = self._yearly(alert.asset) if alert.cleared is None else (None, None)
-        words = CAUSE_TITLES[alert.cause], detail, action
+        words, yearly = (CAUSE_TITLES[alert.cause], detail, alert.action), self._yearly(alert.asset)
         risk, new = self._alert_risk(alert), alert.raised >= self._start
-        return Task(alert.station, alert.asset, "alert", risk, *words, new, alert.phase, alert.cause, *yearly)
+        return Task(alert.station, alert.asset, "alert", risk, *words, new, phase, alert.cause, *yearly)
 
     def _days_to(self, day: str) -> int:
         return (date.fromisoformat(day) - self._sunday).days
@@ -134,7 +172,7 @@ class _Tasks:
         """A fault that comes and goes may happen to be clear when the week ends."""
         repeats = defaultdict(list)
         for alert in self._member.alerts:
-            if alert.cause != "no_data" and alert not in self._member.open_alerts:
+            if alert.cause not in ("no_data", *_OF_THE_WELL) and alert.cleared is not None:
                 repeats[alert.asset, alert.cause].append(alert)
         for (asset, cause), alerts in repeats.items():
             if len(alerts) >= _RECURRING:

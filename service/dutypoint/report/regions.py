@@ -27,6 +27,7 @@ class Figures:
     orange: int
     green: int
     unknown: int
+    out_of_service: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +55,7 @@ def _region(name: str, members: Sequence[MemberWeek]) -> Region:
 def _figures(members: Sequence[MemberWeek], *, last: bool) -> Figures:
     """A trunk counts for its phase and its excess; its water is already counted at the stations."""
     weeks = [week for m in members if m.station and (week := m.previous if last else m.indicators)]
-    phases = Counter(m.previous_phase if last else m.phase for m in members if m.station or _in_alert(m, last))
+    phases = Counter(_state(m, last) for m in members if m.station or _in_alert(m, last))
     costed = any(week.main_excess_kwh is not None for week in weeks) or any(
         pump.excess_kwh is not None for week in weeks for pump in week.pumps.values()
     )
@@ -71,11 +72,17 @@ def _figures(members: Sequence[MemberWeek], *, last: bool) -> Figures:
         phases["orange"],
         phases["green"],
         phases["unknown"],
+        phases["out_of_service"],
     )
 
 
+def _state(member: MemberWeek, last: bool) -> str:
+    phase, idle = (member.previous_phase, member.previous_idle) if last else (member.phase, member.idle)
+    return "out_of_service" if phase == "unknown" and member.id in idle else phase
+
+
 def _in_alert(member: MemberWeek, last: bool) -> bool:
-    return (member.previous_phase if last else member.phase) in ("orange", "red")
+    return _state(member, last) in ("orange", "red")
 
 
 def _total(values: Iterable[float | None]) -> float | None:

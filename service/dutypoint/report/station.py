@@ -8,7 +8,7 @@ from dutypoint.charts import Mark, diagram_chart, indicator_chart, profile_chart
 from dutypoint.config import Config
 from dutypoint.display import number, quantity
 from dutypoint.monitor import diagram
-from dutypoint.monitor.results import CAUSE_TITLES, SEVERITY, Alert, Indicators, Period, Phase
+from dutypoint.monitor.results import CAUSE_TITLES, OUTCOME_TITLES, SEVERITY, Alert, Indicators, Period, Phase
 from dutypoint.report.document import (
     Block,
     Card,
@@ -24,6 +24,7 @@ from dutypoint.report.document import (
 )
 from dutypoint.report.gather import FleetWeek, MemberWeek, history_span
 from dutypoint.report.ranking import Task
+from dutypoint.report.spills import spill_table
 from dutypoint.report.wording import (
     anchor,
     capitalised,
@@ -37,6 +38,7 @@ from dutypoint.report.wording import (
 from dutypoint.review import LABELS, main_profile, money_text
 from dutypoint.review.labels import figure_title, part_title, value_of
 from dutypoint.review.maintenance import VERDICT_TITLES, Verdict
+from dutypoint.review.shutdowns import in_service
 from dutypoint.store import Store
 
 _CHART_WIDTH = 400
@@ -53,6 +55,7 @@ def station_pages(fleet: FleetWeek, store: Store, member: MemberWeek, tasks: Seq
     config, week = fleet.config, member.indicators
     assert week is not None
     blocks: list[Block] = [_heading(member, week), _tiles(config, member, week)]
+    blocks += [spill_table(fleet, [(member, spill) for spill in member.spills])] if member.spills else []
     blocks += _alerts(fleet, member)
     blocks += [_task_card(member, task) for task in tasks if task.source in ("capacity", "trend", "energy")]
     blocks += _maintenance(config, member)
@@ -73,10 +76,12 @@ def _heading(member: MemberWeek, week: Indicators) -> Heading:
     station = member.station
     parts = [member.id if member.title != member.id else "", station.region or "" if station else "trunk main"]
     parts += [counted(len(station.pumps), "pump")] if station and station.pumps else []
-    parts += [f"{member.previous_phase} last week"] if member.previous else []
+    parts += [f"{member.previous_phase} last week"] if member.previous and member.id not in member.previous_idle else []
+    parts += ["out of service"] if member.id in member.idle else []
     parts += ["provisional: judged against design values"] if week.provisional else []
     note = " · ".join(filter(None, parts))
-    return Heading(member.title, note=note, phase=member.phase, anchor=anchor(member.id), new_page=True)
+    phase = None if member.out_of_service else member.phase
+    return Heading(member.title, note=note, phase=phase, anchor=anchor(member.id), new_page=True)
 
 
 def _tiles(config: Config, member: MemberWeek, week: Indicators) -> Tiles:
@@ -130,12 +135,10 @@ def _alert_card(fleet: FleetWeek, member: MemberWeek, alert: Alert, times: int) 
     raised = "raised" if times == 1 else f"{times} times this week, last raised"
     note = f"{alert.phase}, {raised} {moment_text(alert.raised, config.zone)}"
     if alert.cleared is None:
-        note += ", still open"
-        if alert.updated >= fleet.week.span(config.zone)[1]:
-            # Its figures are then not those of the tables below.
-            note += f"; evidence of {moment_text(alert.updated, config.zone)}, after this week"
-        return Card(title, note, alert.evidence, alert.action, alert.phase)
+        note += ", still open" if alert.current_phase == alert.phase else f", eased to {alert.current_phase}"
+        return Card(title, note, alert.evidence, alert.action, alert.current_phase)
     note += f", cleared {moment_text(alert.cleared, config.zone)}"
+    note += f": {OUTCOME_TITLES[alert.outcome].lower()}" if alert.outcome else ""
     return Card(title, note, alert.evidence, alert.action if times > 1 else "")
 
 
@@ -149,9 +152,9 @@ def _spaced(items: Sequence[T], most: int) -> Sequence[T]:
 
 def _charts(fleet: FleetWeek, store: Store, member: MemberWeek, week: Indicators) -> Iterator[str | None]:
     config, station, span = fleet.config, member.station, history_span(fleet.config, fleet.week)
-    history = store.days(member.id, *span)
+    history = in_service(store.days(member.id, *span), store.shutdowns(member.id, *span))
     marks = [Mark(event.time, event.title, "maintenance") for event in store.events(member.id, *span)]
-    raised = store.alerts(member.id, since=span[0], until=span[1])
+    raised = store.alerts_at(span[1], span[0], member.id)
     marks += [Mark(alert.raised, CAUSE_TITLES[alert.cause], "alert") for alert in raised if alert.cause != "no_data"]
     trends = member.outlook.trends if member.outlook else ()
     latest = _latest(member.days) or week
@@ -282,6 +285,9 @@ def _coverage(fleet: FleetWeek, member: MemberWeek, week: Indicators) -> Iterato
     gaps = sum(alert.cause == "no_data" for alert in member.alerts)
     whole = f"{quantity(member.coverage_pct, '%')} of the week" + (f", with {counted(gaps, 'gap')}" if gaps else "")
     rows = [("Samples", whole if whole.startswith("100") else f"{whole}: {', '.join(days)}")] if member.station else []
+    for shutdown in member.shutdowns:
+        times = " to ".join(moment_text(time, fleet.config.zone) for time in (shutdown.since, shutdown.until))
+        rows.append((_with_part(member, "Out of service", shutdown.asset), f"{times}: {shutdown.reason}"))
     if week.steady_hours:
         origin = f", with the flow from {_ORIGINS[week.flow_origin]}" if week.flow_origin else ""
         rows.append(("Steady running", f"{number(week.steady_hours)} h{origin}"))

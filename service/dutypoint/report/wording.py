@@ -19,6 +19,12 @@ def moment_text(moment: int, zone: tzinfo) -> str:
     return f"{local.day} {month_name(local)} {local:%H:%M}"
 
 
+def hours_text(hours: float | None) -> str:
+    if hours is None:
+        return "–"
+    return f"{max(1, round(60 * hours))} min" if hours < 1 else f"{hours:,.1f} h"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -1,15 +1,18 @@
 """The report's tables as a spreadsheet, with every figure as a number."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple
 from datetime import date, datetime
 from io import BytesIO
 from typing import Any
 
 from dutypoint.display import shown_unit
-from dutypoint.monitor.results import CAUSE_TITLES, Indicators
+from dutypoint.monitor.results import CAUSE_TITLES, OUTCOME_TITLES, SPILL_CAUSE_TITLES, Indicators
 from dutypoint.report.gather import FleetWeek, MemberWeek
+from dutypoint.report.outcomes import COUNT_TITLES
 from dutypoint.report.ranking import Task
 from dutypoint.report.regions import MEANS, Region
+from dutypoint.report.spills import began, kind_title, lasted_hours, worst_first
 from dutypoint.review import LABELS, Crossing
 from dutypoint.review.maintenance import VERDICT_TITLES
 
@@ -43,7 +46,16 @@ _PUMP_KEYS = (
 )
 _WHO: tuple[Header, ...] = (("Station", 26), ("Id", 16))
 _ASSET: Header = ("Asset", 20)
-_NUMBER_FORMATS = {"mm": "0.000", "in": "0.0000", "kWh/m³": "0.0000", "m/s": "0.00", "ft/s": "0.00", "": "#,##0"}
+_NUMBER_FORMATS = {
+    "mm": "0.000",
+    "in": "0.0000",
+    "kWh/m³": "0.0000",
+    "m": "0.00",
+    "ft": "0.00",
+    "m/s": "0.00",
+    "ft/s": "0.00",
+    "": "#,##0",
+}
 _LONGEST_CELL = 32_767
 
 
@@ -112,6 +124,9 @@ def _sheets(fleet: FleetWeek, tasks: Sequence[Task], groups: Sequence[Region]) -
     if fleet.has_data:
         yield from (_tasks(fleet, tasks), _regions(groups), _stations(fleet), _pumps(fleet), _days(fleet))
         yield from (_alerts(fleet), _trends(fleet), _costs(fleet), _findings(fleet), _maintenance(fleet))
+        yield from (_spills(fleet), _outcomes(fleet))
+    if fleet.has_data or any(member.shutdowns for member in fleet.members):
+        yield _shutdowns(fleet)
     rows: list[Row] = [("Week", f"{fleet.week}: {fleet.week.dates}"), ("Time zone", fleet.config.timezone)]
     rows += [("Made", _local(fleet, fleet.made)), ("Empty cells", "Unknown; never zero")]
     rows += [] if fleet.has_data else [("Result", "No data: the store holds no samples for this week")]
@@ -140,18 +155,23 @@ def _regions(groups: Sequence[Region]) -> Sheet:
     headers += [*(LABELS[key] for key in totals), ("Excess energy", "kWh")]
     headers += [(f"{LABELS[key][0]}, last week", "%") for key in MEANS]
     keys = *phases, *totals, "excess_kwh"
-    rows = ([g.name, g.stations, *_figures(g.this_week, keys), *_figures(g.last_week, MEANS)] for g in groups)
-    return "Regions", headers, rows
+    rows = (
+        [g.name, g.stations, *_figures(g.this_week, keys), *_figures(g.last_week, MEANS), g.this_week.out_of_service]
+        for g in groups
+    )
+    return "Regions", [*headers, ("Out of service", "")], rows
 
 
 def _station_row(member: MemberWeek) -> Row:
     week: Indicators | None = member.indicators
     margin = member.outlook.margin if member.outlook else None
+    phase = "out of service" if member.out_of_service else member.phase
     return [
-        *(member.title, member.id, member.region, member.phase, member.previous_phase, member.coverage_pct),
+        *(member.title, member.id, member.region, phase, member.previous_phase, member.coverage_pct),
         *_figures(week, (*_STATION_KEYS, "k_low_mm", "k_high_mm", "flow_origin")),
         *_figures(margin, ("required_m3h", "margin_pct", "firm_margin_pct")),
         ("design values" if week.provisional else "commissioned") if week else None,
+        member.out_of_service_pct,
     ]
 
 
@@ -159,7 +179,7 @@ def _stations(fleet: FleetWeek) -> Sheet:
     headers: list[Header] = [*_WHO, "Region", ("Phase", 10), ("Phase last week", 10), ("Data", "%")]
     headers += [*(LABELS[key] for key in _STATION_KEYS), ("k, low", "mm"), ("k, high", "mm"), "Flow from"]
     headers += [("Required capacity", "m³/h"), ("Margin", "%"), ("Margin, best pump out", "%"), "Benchmark"]
-    return "Stations", headers, map(_station_row, fleet.members)
+    return "Stations", [*headers, ("Out of service", "%")], map(_station_row, fleet.members)
 
 
 def _pumps(fleet: FleetWeek) -> Sheet:
@@ -194,11 +214,42 @@ def _alerts(fleet: FleetWeek) -> Sheet:
             _local(fleet, a.cleared),
             a.evidence,
             a.action,
+            a.outcome and OUTCOME_TITLES[a.outcome],
         ]
         for m in fleet.members
         for a in m.alerts
     )
-    return "Alerts", [*headers, ("Evidence", 80), ("Action", 60)], rows
+    return "Alerts", [*headers, ("Evidence", 80), ("Action", 60), "Outcome"], rows
+
+
+def _spills(fleet: FleetWeek) -> Sheet:
+    headers: list[Header] = [*_WHO, ("Event", 11), ("Start", 17), ("Duration", "h"), ("Peak level", "m")]
+    headers += [("Cause", 24), ("Volume", "m³"), ("High from", 17), ("High until", 17)]
+    rows = (
+        [
+            *(member.title, member.id, kind_title(spill), _local(fleet, began(spill)), lasted_hours(spill)),
+            *(spill.peak_level_m, SPILL_CAUSE_TITLES[spill.cause], spill.volume_m3),
+            *(_local(fleet, spill.start), _local(fleet, spill.end)),
+        ]
+        for member, spill in worst_first(fleet)
+    )
+    return "Spills", headers, rows
+
+
+def _outcomes(fleet: FleetWeek) -> Sheet:
+    headers: list[Header] = [("Cause", 24)]
+    headers += [(f"{title}, {period}", "") for period in ("this week", "to date") for title in COUNT_TITLES]
+    rows = ([row.title, *astuple(row.week), *astuple(row.to_date), row.to_date.right_pct] for row in fleet.outcomes)
+    return "Outcomes", [*headers, ("Right, to date", "%")], rows
+
+
+def _shutdowns(fleet: FleetWeek) -> Sheet:
+    rows = (
+        [member.title, one.asset, _local(fleet, one.since), _local(fleet, one.until), one.reason, one.by]
+        for member in fleet.members
+        for one in member.shutdowns
+    )
+    return "Out of service", [("Station", 26), _ASSET, ("From", 17), ("Until", 17), ("Reason", 60), "By"], rows
 
 
 def _dates(crossing: Crossing | None) -> list[Value]:

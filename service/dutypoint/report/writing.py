@@ -9,15 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from dutypoint.config import Config
-from dutypoint.documents import alert_document, day_document, plain
+from dutypoint.documents import alert_document, day_document, plain, shutdown_document, spill_document
 from dutypoint.errors import InputError
 from dutypoint.report.archive import report_file, write_whole
 from dutypoint.report.document import Block, Document, Heading, Paragraph
 from dutypoint.report.gather import FleetWeek, MemberWeek, gather
 from dutypoint.report.maintenance import event_document
+from dutypoint.report.outcomes import outcome_section
 from dutypoint.report.overview import first_page, method, other_stations
 from dutypoint.report.ranking import Task, rank
 from dutypoint.report.regions import Region, regions
+from dutypoint.report.spills import shutdown_section, spill_counts
 from dutypoint.report.station import station_pages
 from dutypoint.report.typeset import html_text, pdf_bytes
 from dutypoint.report.week import Week
@@ -43,9 +45,11 @@ class WrittenReport:
     @property
     def headline(self) -> str:
         if not self.fleet.has_data:
-            return "no data"
+            return "out of service" if _all_out_of_service(self.fleet) else "no data"
         whole = self.regions[-1].this_week
-        counts = [f"{count:,} {phase}" for phase in ("red", "orange", "unknown") if (count := getattr(whole, phase))]
+        counts = spill_counts(self.fleet)
+        for state in ("red", "orange", "unknown", "out_of_service"):
+            counts += [f"{count:,} {state.replace('_', ' ')}"] if (count := getattr(whole, state)) else []
         return ", ".join([*counts, counted(len(self.tasks), "action")]) if self.tasks or counts else "nothing to do"
 
     def summary(self) -> str:
@@ -76,6 +80,9 @@ class WrittenReport:
             "stations": [_member_document(member) for member in fleet.stations],
             "trunks": [_member_document(member) for member in fleet.members if not member.station],
             "alerts": [alert_document(alert) for member in fleet.members for alert in member.alerts],
+            "spills": [spill_document(spill) for member in fleet.members for spill in member.spills],
+            "shutdowns": [shutdown_document(one) for member in fleet.members for one in member.shutdowns],
+            "outcomes": plain(list(fleet.outcomes)),
         }
 
 
@@ -84,6 +91,7 @@ def _member_document(member: MemberWeek) -> dict[str, Any]:
         "id": member.id,
         "name": member.title,
         "phase": member.phase,
+        "out_of_service": member.out_of_service,
         "coverage_pct": plain(member.coverage_pct),
         "totals": plain(member.indicators),
         "days": [day_document(day) for day in member.days],
@@ -132,11 +140,19 @@ def _pages(fleet: FleetWeek, store: Store, tasks: Sequence[Task], groups: Sequen
     blocks = first_page(fleet, tasks, groups, paged)
     for name in paged:
         blocks += station_pages(fleet, store, members[name], by_member[name])
-    others = other_stations(fleet, paged)
-    return [*blocks, *others, *method(fleet.config, new_page=not others)]
+    rest = other_stations(fleet, paged)
+    rest += shutdown_section(fleet, new_page=not rest)
+    rest += outcome_section(fleet.outcomes, new_page=not rest)
+    return [*blocks, *rest, *method(fleet.config, new_page=not rest)]
+
+
+def _all_out_of_service(fleet: FleetWeek) -> bool:
+    return all(member.out_of_service for member in fleet.stations)
 
 
 def _no_data(fleet: FleetWeek, store: Store) -> list[Block]:
+    if _all_out_of_service(fleet):
+        return shutdown_section(fleet)
     stations = counted(len(fleet.stations), "station")
     text = f"No data was recorded in this week for the {stations} configured. Nothing is known about their condition."
     held = "The store is empty."
@@ -144,4 +160,4 @@ def _no_data(fleet: FleetWeek, store: Store) -> list[Block]:
         first, last = (Week.holding(moment, fleet.config.zone) for moment in (span[0], span[1] - 1))
         held = f"The store holds data from {first} to {last}."
     advice = f"{held} Check that the service was running and could reach its PLCs, or import an export of the week."
-    return [Heading("No data for this week"), Paragraph(text, "notice"), Paragraph(advice)]
+    return [Heading("No data for this week"), Paragraph(text, "notice"), Paragraph(advice), *shutdown_section(fleet)]
