@@ -1,5 +1,7 @@
 import math
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -8,11 +10,15 @@ import pytest
 
 from dutypoint.errors import InputError
 from dutypoint.monitor.benchmark import Benchmark, Fit, MainBenchmark, RatingBenchmark
-from dutypoint.monitor.results import OperatingPoint, Output
-from dutypoint.notify import handling
-from dutypoint.store import ReportRun, Store, StoreError, notices, schema
+from dutypoint.monitor.results import OperatingPoint, Output, Shutdown, Spill
+from dutypoint.notify import alert_log, handling
+from dutypoint.notify.recipients import find_recipients
+from dutypoint.store import ReportRun, Store, StoreError, instance_lock, notices, schema
+from dutypoint.store.backup import back_up
 from dutypoint.store.influx import Forwarder
+from dutypoint.store.probe import probe
 from tests.support.stored import DAY, HOUR, T0, alert, dump, fleet, period, status
+from tests.support.timeline import PAGER, Timeline
 
 FORMATS = Path(__file__).parent / "formats"
 
@@ -72,6 +78,76 @@ def test_format_1_still_sends_what_it_owed_influxdb(tmp_path, influx):
     assert found >= {"status", "indicator", "alert", "maintenance", "operating_point"}
 
 
+def changed(folder, script):
+    with closing(sqlite3.connect(folder / "dutypoint.db")) as connection:
+        connection.executescript(script)
+    return folder
+
+
+def test_format_1_keeps_the_rule_that_acknowledging_an_orange_does_not_cover_its_red(tmp_path):
+    red = f"json_set(document, '$.phase', 'red', '$.current_phase', 'red', '$.updated', {T0 + 2 * HOUR})"
+    shelving = f"2, 'a-1', 'shelved', 'night shift', {T0 + 3 * HOUR}, 'red', {T0 + DAY}, 'Crew tomorrow'"
+    changed(restore(1, tmp_path), f"UPDATE alerts SET document = {red}; INSERT INTO alert_actions VALUES ({shelving})")
+    with Store(tmp_path) as store:
+        state = handling(store, [alert()])["a-1"]
+        assert (state.acknowledged, state.shelved.until, state.shelved.note) == (None, T0 + DAY, "Crew tomorrow")
+        assert [entry.event for entry in alert_log(store, "a-1")] == ["shelved", "worse", "acknowledged", "raised"]
+        assert [store.alerts_at(time)[0].phase for time in (T0 + HOUR, T0 + 3 * HOUR)] == ["orange", "red"]
+
+
+def test_a_red_that_format_1_had_closed_but_kept_paging_gets_one_all_clear(tmp_path):
+    config = fleet(notify=[PAGER])
+    key, end = find_recipients(config)[0].key, T0 + 2 * HOUR
+    reminder = '{"event": "reminder", "tone": "failure", "title": "Still RED", "body": "", "thread": "a-1"}'
+    changed(
+        restore(1, tmp_path),
+        f"""UPDATE alerts SET cleared = {end},
+            document = json_set(document, '$.current_phase', 'green', '$.cleared', {end}, '$.updated', {end});
+            INSERT INTO announcements VALUES ('{key}', 'a-1', 'red', 'a/p1 pump_blockage', {T0}, 'a-1', '[]');
+            INSERT INTO messages (recipient, label, thread, urgent, content, created)
+            VALUES ('{key}', 'pager', 'a-1', 1, '{reminder}', {T0});
+            INSERT INTO message_alerts VALUES ('a-1', 1)""",
+    )
+    line = Timeline(tmp_path, config, "2026-04-07T00:00Z")
+    assert [title for _, _, title in line.wait(300, step=60)] == ["Cleared: Pump blockage at a, pump p1"]
+
+
+def test_format_2_gives_back_its_timelines_spills_and_times_out_of_service(tmp_path):
+    line = Timeline(restore(2, tmp_path), fleet(notify=[PAGER]), "2026-04-06T02:00Z")
+    store = line.store
+    assert line.story(alert()) == ["raised", "acknowledged", "closed"]
+    assert (store.alert("a-1").outcome, store.held_alert_ids()) == ("other_cause", {"a-1"})
+    assert handling(store, [alert()])["a-1"].closed.found == "Valve left half shut"
+    over = T0 + HOUR + 600_000
+    assert store.spills() == [Spill("a", T0 + HOUR, T0 + 2 * HOUR, "spill", "no_pump_running", over, 0.5, 3.31, 40.0)]
+    assert store.shutdowns() == [Shutdown(1, "a", "a/p1", T0 + DAY, T0 + 2 * DAY, "New impeller", "crew")]
+    assert [title[:10] for _, _, title in line.wait(5)] == ["RED: Spill"]
+
+
+def test_reading_or_backing_up_an_older_store_leaves_its_format(tmp_path):
+    before = (restore(1, tmp_path) / "dutypoint.db").read_bytes()
+    with Store(tmp_path, read_only=True) as store:
+        assert (store.format, handling(store, [alert()])["a-1"].acknowledged.note) == (1, "On my way")
+    with Store(tmp_path, read_only=True, upgrade=False) as store:
+        back_up(store, tmp_path / "copy" / "dutypoint.db")
+    assert (tmp_path / "dutypoint.db").read_bytes() == before
+    with Store(tmp_path / "copy", read_only=True) as copy:
+        assert (copy.format, copy.alerts()) == (1, [alert()])
+
+
+def test_a_store_is_not_upgraded_under_a_service_that_runs_on_it(tmp_path):
+    holder = "import sys, dutypoint.store as store\nwith store.instance_lock(sys.argv[1]): input('held\\n')"
+    command = [sys.executable, "-c", holder, restore(1, tmp_path)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as service:
+        assert service.stdout.readline() == "held\n"
+        with pytest.raises(InputError, match="restart the service"):
+            Store(tmp_path)
+        assert [each.ok for each in probe(fleet(), tmp_path)] == [True]
+        service.communicate("\n")
+    with instance_lock(tmp_path), Store(tmp_path) as store:
+        assert store.format == len(schema.MIGRATIONS)
+
+
 def test_a_migration_runs_once_and_one_that_fails_changes_nothing(tmp_path, monkeypatch):
     released, added = schema.MIGRATIONS, "CREATE TABLE added (value)"
     with Store(restore(1, tmp_path)) as store:
@@ -80,8 +156,6 @@ def test_a_migration_runs_once_and_one_that_fails_changes_nothing(tmp_path, monk
     with pytest.raises(StoreError):
         Store(tmp_path)
     monkeypatch.setattr(schema, "MIGRATIONS", (*released, (added,)))
-    with pytest.raises(InputError, match="older format"):
-        Store(tmp_path, read_only=True)
     for _ in range(2):
         with Store(tmp_path) as store:
             assert set(dump(store)) ^ set(before) == {f"{added};"}
