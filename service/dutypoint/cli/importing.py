@@ -42,7 +42,7 @@ def import_exports(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Store exports with their indicators and alerts. Notifies no one, and is safe to repeat."""
+    """Store exports with their indicators and alerts. It is safe to repeat."""
     from dutypoint.analysis import replay
     from dutypoint.analysis.readable import readable
     from dutypoint.config import load_config

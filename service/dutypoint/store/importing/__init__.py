@@ -31,7 +31,7 @@ class ImportResult:
 def import_batches(
     store: Store, config: Config, batches: Iterable[Batch], progress: Progress | None = None
 ) -> ImportResult:
-    """Store samples, in order of time, with all that follows from them. No one is notified.
+    """Store samples, in order of time, with all that follows from them.
 
     Where they are a network's newest, the service carries on from where they end.
     """
