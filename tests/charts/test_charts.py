@@ -9,7 +9,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dutypoint.charts import Mark, Series, diagram_chart, indicator_chart, profile_chart, roughness_chart, time_chart
+from dutypoint.charts import (
+    Mark,
+    Series,
+    Spell,
+    diagram_chart,
+    indicator_chart,
+    profile_chart,
+    roughness_chart,
+    time_chart,
+)
 from dutypoint.charts.axes import linear_axis, time_axis
 from dutypoint.charts.canvas import COLOURS
 from dutypoint.monitor.results import Curve, Diagram, Indicators, OperatingPoint, PumpIndicators
@@ -132,3 +141,21 @@ def test_threads_do_not_mix_their_charts():
     inputs = [np.arange(50.0) * n for n in range(1, 40)]
     with ThreadPoolExecutor(8) as pool:
         assert list(pool.map(signal, inputs)) == [signal(values) for values in inputs]
+
+
+def test_spells_are_drawn_to_scale_within_the_plot_with_red_on_top():
+    minute = 60_000
+    spells = [
+        Spell(START + 25 * minute, START + 50 * minute, "<worse>", "red"),
+        Spell(START - DAY, START + DAY, "long", "orange"),
+        Spell(START - DAY, START - DAY // 2, "before", "out_of_service"),
+    ]
+    svg = signal(np.linspace(1, 2, 101), marks=spells)
+    paths = ElementTree.fromstring(svg).findall(".//{*}path[{*}title]")
+    strips = {path[0].text: re.match(r"M([\d.]+),[\d.]+h([\d.]+)", path.get("d")).groups() for path in paths}
+    assert list(strips) == ["long", "<worse>"]
+    (line,) = lines(svg)
+    left, width = map(float, strips["<worse>"])
+    assert (left, left + width) == pytest.approx((line[25, 0], line[50, 0]), abs=0.2)
+    assert float(strips["long"][1]) == pytest.approx(1.04 * (line[-1, 0] - line[0, 0]), abs=0.3)
+    assert ("Red alert" in texts(svg), "Out of service" in texts(svg)) == (True, False)

@@ -1,10 +1,12 @@
 """A real store and configuration behind the routes, without the service that would poll."""
 
 import asyncio
+import re
 import threading
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, partial
+from html import unescape
 from pathlib import Path
 
 from starlette.testclient import TestClient
@@ -125,6 +127,20 @@ def small_fleet(folder, **more):
 
 def client_of(runtime, **options):
     return TestClient(create_app(runtime, **options), base_url="http://127.0.0.1", follow_redirects=False)
+
+
+def text(reply):
+    assert reply.status_code == 200, reply.text
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", reply.text)).split())
+
+
+def listed(reply):
+    return re.findall(r'<th scope="row">\s*<a href="/stations/([^"]+)"', reply.text)
+
+
+def happen(runtime, *alerts):
+    for one in alerts:
+        runtime.store.save(Output(alerts=[one]), live=True)
 
 
 @contextmanager

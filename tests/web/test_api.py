@@ -13,7 +13,7 @@ from dutypoint.report.archive import report_file
 from dutypoint.samples import to_iso
 from dutypoint.web import Health, Link, create_app
 from dutypoint.web.standing import clock
-from tests.support.web import AWKWARD_NAME, DAY, HOUR, MINUTE, backdrop, client_of, small_fleet, station, status
+from tests.support.web import AWKWARD_NAME, DAY, HOUR, MINUTE, alert, backdrop, client_of, small_fleet, station, status
 
 WEAK = "/api/v1/alerts/weak-pump_blockage"
 
@@ -50,7 +50,8 @@ def test_stations_can_be_filtered(client):
 )
 def test_stale_data_is_never_green_and_hides_no_fault(tmp_path, every, stored, age, shown, stale):
     polled = station("a", source={"protocol": "modbus", "host": "127.0.0.1", "every": every})
-    with backdrop(tmp_path, {"stations": [polled]}, [status("a", stored, age)]) as runtime:
+    alerts = [alert("a", "red")] if stored == "red" else []
+    with backdrop(tmp_path, {"stations": [polled]}, [status("a", stored, age)], alerts) as runtime:
         found = client_of(runtime).get("/api/v1/stations/a").json()
     assert (found["phase"], found["assets"]["a/p1"], found["stale"]) == (shown, shown, stale)
 
@@ -83,7 +84,8 @@ def test_acknowledging_shelving_and_unshelving_are_kept_and_logged(client):
     assert (datetime.fromisoformat(shelved["until"]) - datetime.fromisoformat(shelved["at"])).total_seconds() == 14400
     assert client.get("/api/v1/alerts").json()[0]["shelved"] == shelved
     assert client.post(f"{WEAK}/unshelve").json()["shelved"] is None
-    assert [entry["event"] for entry in client.get(f"{WEAK}/log").json()] == ["unshelved", "shelved", "acknowledged"]
+    events = [entry["event"] for entry in client.get(f"{WEAK}/log").json()]
+    assert events == ["unshelved", "shelved", "acknowledged", "raised"]
 
 
 def test_a_cleared_alert_cannot_be_acknowledged(client):

@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from dutypoint.monitor.results import Output
 from tests.support.servers import require
-from tests.support.web import AWKWARD_NAME, PASSWORD, alert, credentials, serving, small_fleet, status
+from tests.support.web import AWKWARD_NAME, DAY, PASSWORD, alert, credentials, serving, small_fleet
 
 PHONE = {"width": 360, "height": 740}
 expect.set_options(timeout=30_000)
@@ -66,7 +66,7 @@ def test_a_refresh_keeps_what_is_being_typed(browser, quick):
         search = page.get_by_role("searchbox")
         search.press_sequentially("ash")
         expect(page.locator("tbody tr")).to_have_count(1)
-        quick.store.save(Output(), [status("sound", "red")])
+        quick.store.save(Output(alerts=[alert("sound", "red", "no_flow", age=DAY)]))
         expect(page.locator("tbody .badge")).to_have_text("Red")
         expect(search).to_have_value("ash")
         expect(search).to_be_focused()

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import fields, replace
-from html import unescape
 
 import pytest
 
@@ -11,16 +10,7 @@ from dutypoint.monitor.results import Indicators, Output, PumpIndicators
 from dutypoint.web import Link
 from dutypoint.web.tiles import Figure
 from dutypoint.web.wording import duration
-from tests.support.web import AWKWARD_NAME, HOUR, alert, backdrop, client_of, station, status
-
-
-def text(reply):
-    assert reply.status_code == 200, reply.text
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", reply.text)).split())
-
-
-def listed(reply):
-    return re.findall(r'<th scope="row">\s*<a href="/stations/([^"]+)"', reply.text)
+from tests.support.web import AWKWARD_NAME, HOUR, alert, backdrop, client_of, listed, station, status, text
 
 
 def test_the_fleet_is_listed_worst_first_with_unknown_above_green(client):
@@ -34,7 +24,8 @@ def test_among_red_stations_the_nearest_overflow_comes_first(tmp_path):
         replace(status("c", "red"), overflow_minutes=90.0),
         replace(status("d", "red"), overflow_minutes=12.0),
     ]
-    with backdrop(tmp_path, {"stations": [station(name) for name in "abcd"]}, statuses) as runtime:
+    alerts = [alert(name, "red") for name in "abcd"]
+    with backdrop(tmp_path, {"stations": [station(name) for name in "abcd"]}, statuses, alerts) as runtime:
         assert listed(client_of(runtime).get("/")) == ["d", "c", "b", "a"]
 
 
@@ -58,7 +49,7 @@ def test_search_filters_and_sorting(client, query, found):
 
 def test_a_large_fleet_is_paged_without_losing_or_repeating_a_station(tmp_path):
     names = [f"s{number}" for number in range(230)]
-    with backdrop(tmp_path, {"stations": [station(name) for name in names]}, [status("s229", "red")]) as runtime:
+    with backdrop(tmp_path, {"stations": [station(name) for name in names]}, alerts=[alert("s229", "red")]) as runtime:
         client = client_of(runtime)
         pages = [listed(client.get(f"/?page={number}")) for number in (1, 2, 3, 99)]
     assert ([len(page) for page in pages], pages[0][0], pages[3]) == ([100, 100, 30, 30], "s229", pages[2])
@@ -97,9 +88,9 @@ def test_a_station_with_any_one_figure_alone_still_has_a_page(local, client):
         for value in (0.0, 50.0):
             sparse = Indicators(**{name: value}, pumps={"p1": PumpIndicators()})
             local.store.save(Output(), [replace(status("failing"), indicators=sparse)])
-            assert not re.search(r"\b(None|nan|False)\b(?! recorded| beyond)", text(client.get("/stations/failing"))), (
-                name
-            )
+            assert not re.search(
+                r"\b(None|nan|False)\b(?! recorded| on record| beyond| alarm)", text(client.get("/stations/failing"))
+            ), name
 
 
 def test_alerts_are_red_first_and_shelved_ones_move_aside(client):
@@ -135,7 +126,11 @@ def test_a_trunks_alert_shows_on_the_fleet_and_on_the_stations_behind_it(tmp_pat
         client = client_of(runtime)
         assert listed(client.get("/?region=north")) == ["t", "a"]
         assert "Orange North Trunk Main fouling" in text(client.get("/trunks"))
-        assert ["Main fouling" in text(client.get(f"/stations/{name}")) for name in "tab"] == [True, True, False]
+        assert [f"/alerts/{fouling.id}" in client.get(f"/stations/{name}").text for name in "tab"] == [
+            True,
+            True,
+            False,
+        ]
 
 
 def test_a_station_page_has_every_part(simulated):

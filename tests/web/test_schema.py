@@ -12,10 +12,13 @@ from hypothesis.errors import Unsatisfiable
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance
 
+from dutypoint import notify
+from dutypoint.monitor.results import Output, Spill
 from dutypoint.review import new_event
+from dutypoint.samples import to_iso
 from dutypoint.web import create_app
 from dutypoint.web.standing import clock
-from tests.support.web import serving, simulated_fleet
+from tests.support.web import DAY, serving, simulated_fleet
 
 # For each route and mode. Set it higher for a deeper search.
 EXAMPLES = int(os.environ.get("DUTYPOINT_TEST_EXAMPLES", "10"))
@@ -29,7 +32,12 @@ def served(tmp_path_factory):
 
 def with_known_ids(description, runtime):
     """Random ids would only ever meet the 404."""
+    now, store = clock(), runtime.store
+    store.save(Output(spills=[Spill("blocked", now - DAY, None, "spill", "inflow", now - DAY, 1.5, 3.0, 20.0)]))
     known = {
+        "out-of-service": [
+            notify.take_out_of_service(store, runtime.config, "bare", None, now + DAY, "Works", "Ann").id
+        ],
         "stations": ["blocked", "bare", "trunk"],
         "alerts": [alert.id for alert in runtime.store.alerts(open=True)],
         "maintenance": [runtime.store.add_event(new_event(runtime.config, "bare", "other", clock())).id],
@@ -38,8 +46,10 @@ def with_known_ids(description, runtime):
         for parameter in (one for operation in operations.values() for one in operation.get("parameters", ())):
             if parameter["in"] == "path":
                 parameter["schema"] = {"enum": known[path.split("/")[3]]}
-    work = description["components"]["schemas"]["Work"]["properties"]
-    work |= {"asset": {"enum": ["pigged/main", "bare", "trunk"]}, "kind": {"enum": work["kind"]["examples"]}}
+    bodies = {name: schema.get("properties") for name, schema in description["components"]["schemas"].items()}
+    for work in (bodies["Work"], bodies["WorkDone"]):
+        work |= {"asset": {"enum": ["pigged/main", "bare", "trunk"]}, "kind": {"enum": work["kind"]["examples"]}}
+    bodies["Absence"] |= {"asset": {"enum": ["bare", "bare/p1"]}, "until": {"enum": [to_iso(now + DAY)]}}
     return description
 
 

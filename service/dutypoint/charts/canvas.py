@@ -148,6 +148,12 @@ class Canvas:
         if high > self.y.low and low < self.y.high:
             self.area([(self.x.low, low), (self.x.high, low), (self.x.high, high), (self.x.low, high)], colour)
 
+    def strip(self, start: float, end: float, colour: str, hint: str) -> None:
+        """A stretch of the x axis, marked just above the plot. A short one is widened until it can be seen."""
+        left, right = (self._held((edge, self.y.high))[0] for edge in (start, end))
+        path = f"M{left:.1f},{self.top - 6:.1f}h{max(right - left, 2):.1f}v5H{left:.1f}z"
+        self._parts.append(f'<path d="{path}" fill="{colour}"><title>{_safe(hint)}</title></path>')
+
     def line(self, points: Iterable[Point], colour: str, width: float = 1.8, dash: str = "", hint: str = "") -> None:
         runs: list[list[Point]] = []
         for start, end in pairwise(map(self.place, points)):

@@ -35,6 +35,12 @@ from dutypoint.samples import Floats, Times, to_milliseconds
 _DAY = 86_400_000
 _GAP = 3.5  # times the usual spacing
 _MARKS = {"alert": Key("Alert raised", RED, dash=DOTTED), "maintenance": Key("Maintenance", INK, dash=DOTTED)}
+# In the order of drawing, so that red is never covered.
+_SPELLS = {
+    "out_of_service": Key("Out of service", "#a9b3bd", "area"),
+    "orange": Key("Orange alert", "#f0a63c", "area"),
+    "red": Key("Red alert", RED, "area"),
+}
 _FROM_ZERO = ("m³/h", "m³", "kWh", "kW", "h", "min", "")
 
 
@@ -50,6 +56,16 @@ class Mark:
     time: int
     label: str
     kind: Literal["alert", "maintenance"]
+
+
+@dataclass(frozen=True, slots=True)
+class Spell:
+    """A time for which an alert had one phase, or something was out of service. Drawn as a strip along the top."""
+
+    start: int
+    end: int
+    label: str
+    kind: Literal["out_of_service", "orange", "red"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +86,7 @@ def time_chart(
     unit: str,
     zone: tzinfo,
     units: System = "metric",
-    marks: Sequence[Mark] = (),
+    marks: Sequence[Mark | Spell] = (),
     limit: tuple[float, str] | None = None,
     size: Size = DEFAULT_SIZE,
 ) -> str | None:
@@ -86,7 +102,7 @@ def indicator_chart(
     zone: tzinfo,
     units: System = "metric",
     trends: Sequence[Trend] = (),
-    marks: Sequence[Mark] = (),
+    marks: Sequence[Mark | Spell] = (),
     rules: Rules | None = None,
     size: Size = DEFAULT_SIZE,
 ) -> str | None:
@@ -172,7 +188,7 @@ def _draw(
     unit: str,
     zone: tzinfo,
     units: System,
-    marks: Sequence[Mark],
+    marks: Sequence[Mark | Spell],
     limit: tuple[float, str] | None,
     size: Size,
     band: Band | None = None,
@@ -192,11 +208,16 @@ def _draw(
     y = linear_axis(
         *_range(np.concatenate(drawn), unit, band, limit, spreads), unit, units, count=max(size[1] // 50, 3)
     )
-    marks = [mark for mark in marks if x.low <= mark.time <= x.high]
+    spells = [mark for mark in marks if isinstance(mark, Spell) and mark.start <= x.high and mark.end >= x.low]
+    spells.sort(key=lambda spell: list(_SPELLS).index(spell.kind))
+    instants = [mark for mark in marks if isinstance(mark, Mark) and x.low <= mark.time <= x.high]
     keys = [key for key, _, _ in lines if key.label and len(series) > 1] + _spread_keys(spreads)
     keys += [Key(f"{limit[1]} {quantity(limit[0], unit, units)}", RED)] if limit else []
-    canvas = Canvas(title, x, y, keys + [_MARKS[mark.kind] for mark in marks], size)
-    _background(canvas, band, limit, marks)
+    keys += [_SPELLS[spell.kind] for spell in spells] + [_MARKS[mark.kind] for mark in instants]
+    canvas = Canvas(title, x, y, keys, size)
+    _background(canvas, band, limit, instants)
+    for spell in spells:
+        canvas.strip(spell.start, spell.end, _SPELLS[spell.kind].colour, spell.label)
     for spread in spreads:
         _shade(canvas, spread)
     for key, times, values in lines:

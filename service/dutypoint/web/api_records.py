@@ -7,6 +7,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import Field
 
 from dutypoint import review
+from dutypoint.config import Config
 from dutypoint.errors import InputError
 from dutypoint.report.archive import stored_reports
 from dutypoint.report.maintenance import event_document, review_event
@@ -19,10 +20,22 @@ from dutypoint.web.standing import clock
 router = APIRouter()
 
 
-class Work(Body):
+class WorkDone(Body):
     asset: str = Field(max_length=200, examples=["mill-lane/main"])
     kind: str = Field(max_length=50, examples=list(review.KINDS))
     time: datetime | None = Field(None, description="When the work was finished; now if left out.")
+
+    def event(self, config: Config, note: str, who: str) -> review.MaintenanceEvent:
+        now = clock()
+        time = now if self.time is None else milliseconds(self.time, config.zone)
+        if time > now + HOUR:
+            raise InputError(
+                f"the time of the work is in the future; without an offset it is read in {config.timezone}"
+            )
+        return review.new_event(config, self.asset, self.kind, time, note, who)
+
+
+class Work(WorkDone):
     note: str = Field("", max_length=LONGEST_NOTE)
 
 
@@ -43,11 +56,8 @@ def list_events(
 @router.post("/maintenance", response_model=schemas.Event, status_code=201, tags=["maintenance"])
 def add_event(runtime: Service, who: CallerName, body: Work) -> Json:
     """Record finished work."""
-    config, store, now = runtime.config, runtime.store, clock()
-    time = now if body.time is None else milliseconds(body.time, config.zone)
-    if time > now + HOUR:
-        raise InputError(f"the time of the work is in the future; without an offset it is read in {config.timezone}")
-    event = store.add_event(review.new_event(config, body.asset, body.kind, time, body.note, who))
+    config, store = runtime.config, runtime.store
+    event = store.add_event(body.event(config, body.note, who))
     return Json(event_document(event, review_event(config, store, event, store.events(event.station))), 201)
 
 

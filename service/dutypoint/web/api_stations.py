@@ -6,13 +6,13 @@ from typing import Any, Literal
 from fastapi import APIRouter
 
 from dutypoint import review
-from dutypoint.documents import day_document, plain
+from dutypoint.documents import day_document, plain, shutdown_document
 from dutypoint.errors import InputError
 from dutypoint.monitor.results import Phase
 from dutypoint.web import schemas
 from dutypoint.web.dossier import DAY, Dossier
 from dutypoint.web.replies import Json, Service, iso, span
-from dutypoint.web.standing import Standing, clock, members, standing, standings
+from dutypoint.web.standing import Standing, clock, members, standings
 
 router = APIRouter(tags=["stations"])
 
@@ -27,6 +27,7 @@ def _document(shown: Standing) -> dict[str, Any]:
         "id": shown.member.id,
         "name": shown.title,
         "phase": shown.phase,
+        "reason": shown.reason,
         "stale": shown.stale,
         "last_sample": iso(status.last_sample),
         "last_steady": iso(status.last_steady),
@@ -38,6 +39,8 @@ def _document(shown: Standing) -> dict[str, Any]:
     return document | {
         "region": shown.station.region,
         **{key: plain(getattr(status, key)) for key in _READINGS},
+        "well": shown.well,
+        "out_of_service": [shutdown_document(shutdown) for shutdown in shown.shutdowns],
         "link": link and {"up": link.up, "last_good": iso(link.last_good), "problem": link.problem},
     }
 
@@ -55,7 +58,7 @@ def list_trunks(runtime: Service) -> Json:
     """Every shared main. The routes under /stations/{id} take a trunk's id too."""
     config, now = runtime.config, clock()
     trunks = members(config)[len(config.stations) :]
-    return Json([_document(standing(runtime, config, trunk, runtime.store.status(trunk.id), now)) for trunk in trunks])
+    return Json([_document(shown) for shown in standings(runtime, config, trunks, now)])
 
 
 @router.get("/stations/{id}", response_model=schemas.Station | schemas.Trunk)

@@ -4,7 +4,17 @@ from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
 from starlette.middleware.gzip import GZipMiddleware
 
 from dutypoint.documents import plain
-from dutypoint.web import api_alerts, api_records, api_stations, failures, pages, schemas
+from dutypoint.web import (
+    api_alerts,
+    api_records,
+    api_shutdowns,
+    api_spills,
+    api_stations,
+    failures,
+    pages,
+    pages_alerts,
+    schemas,
+)
 from dutypoint.web.guard import Guard, caller_of
 from dutypoint.web.rendering import static_files
 from dutypoint.web.replies import Json, Service
@@ -45,9 +55,9 @@ def create_app(runtime: Runtime, *, exposed: bool = False) -> Guard:
     app = FastAPI(title="Dutypoint", version="1", docs_url=None, redoc_url=None, redirect_slashes=False)
     app.state.runtime = runtime
     sessions = Sessions(runtime.data_dir / "sessions.json")
-    for router in (api_stations.router, api_alerts.router, api_records.router):
-        app.include_router(router, prefix="/api/v1", responses={"4XX": {"model": schemas.Problem}})
-    for router in (_service, pages.router, sign_in_router(sessions)):
+    for routes in (api_stations, api_alerts, api_spills, api_shutdowns, api_records):
+        app.include_router(routes.router, prefix="/api/v1", responses={"4XX": {"model": schemas.Problem}})
+    for router in (_service, pages.router, pages_alerts.router, sign_in_router(sessions)):
         app.include_router(router)
     failures.add_handlers(app)
     app.add_middleware(GZipMiddleware, compresslevel=3)

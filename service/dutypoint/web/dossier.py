@@ -8,11 +8,11 @@ from fastapi import HTTPException
 from dutypoint import monitor, review
 from dutypoint.display import System
 from dutypoint.monitor.benchmark import Benchmark
-from dutypoint.monitor.results import Indicators, Period
+from dutypoint.monitor.results import Alert, Indicators, Period
 from dutypoint.review.labels import find_member
 from dutypoint.review.outlook import margin
 from dutypoint.web.runtime import Runtime
-from dutypoint.web.standing import clock, standing
+from dutypoint.web.standing import clock, standings
 
 HOUR = 3_600_000
 DAY = 24 * HOUR
@@ -20,7 +20,7 @@ _REVIEWED_DAYS = 7
 
 
 class Dossier:
-    def __init__(self, runtime: Runtime, member_id: str) -> None:
+    def __init__(self, runtime: Runtime, member_id: str, open_alerts: list[Alert] | None = None) -> None:
         self.config = runtime.config
         self.store = runtime.store
         member = find_member(self.config, member_id)
@@ -30,7 +30,7 @@ class Dossier:
         self.member = member
         self.network = self.config.networks_by_member[member.id]
         self.now = clock()
-        self.standing = standing(runtime, self.config, member, self.store.status(member.id), self.now)
+        (self.standing,) = standings(runtime, self.config, [member], self.now, open_alerts)
         self.station = self.standing.station
         self.rules = self.station.rules if self.station else self.config.rules
         self.current = self.standing.status.indicators

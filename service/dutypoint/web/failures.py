@@ -9,7 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from dutypoint.errors import InputError
-from dutypoint.notify import AlertClearedError, UnknownAlertError
+from dutypoint.notify import AlertClearedError, UnknownAlertError, UnknownShutdownError
 from dutypoint.store import StoreBusyError, StoreError, StoreFullError
 from dutypoint.web.guard import is_for_people
 from dutypoint.web.rendering import render_bare
@@ -17,7 +17,7 @@ from dutypoint.web.replies import Json
 
 log = logging.getLogger(__name__)
 
-_INPUT_STATUS: dict[type[Exception], int] = {UnknownAlertError: 404, AlertClearedError: 409}
+_INPUT_STATUS: dict[type[Exception], int] = {UnknownAlertError: 404, UnknownShutdownError: 404, AlertClearedError: 409}
 # The store's own messages name files, which are for the log.
 _STORE_TEXT: dict[type[Exception], str] = {
     StoreFullError: "the disk is full",

@@ -1,4 +1,4 @@
-"""The routes of the pages."""
+"""The routes of the pages of the fleet, its stations and trunks, and the reports."""
 
 from typing import Any
 
@@ -9,18 +9,16 @@ from dutypoint.report.archive import stored_reports
 from dutypoint.report.maintenance import review_event
 from dutypoint.report.week import Week
 from dutypoint.review.maintenance import VERDICT_TITLES
-from dutypoint.web import fleet, plots, tiles
-from dutypoint.web.api_alerts import known_alert
+from dutypoint.web import closing, fleet, plots, tiles, timeline
 from dutypoint.web.dossier import Dossier
 from dutypoint.web.rendering import Page, Paging
 from dutypoint.web.replies import Service
-from dutypoint.web.standing import feeders, members, standing, standings
+from dutypoint.web.standing import feeders, members, standings
 
 router = APIRouter(include_in_schema=False)
 
 _ROWS = 100
 _CARDS = 25
-_PAST_ALERTS = 2000
 _RECENT = 10
 _PHASES = ("red", "orange", "unknown", "green")
 _REPORT_TYPES = {
@@ -40,8 +38,8 @@ def fleet_page(
 ) -> Response:
     view = Page(request, runtime)
     config = view.config
-    everything = fleet.make_rows(config, standings(runtime, config, members(config), view.now), view.open_alerts)
-    found = fleet.matching(everything, q, region)
+    everything = fleet.make_rows(config, standings(runtime, config, members(config), view.now, view.open_alerts))
+    found = fleet.matching(everything, fleet.Search(config, q, region))
     rows = fleet.ordered([row for row in found if phase not in _PHASES or row.standing.phase == phase], sort)
     paging = Paging(len(rows), page, _ROWS)
     shown = rows[paging.rows]
@@ -51,7 +49,9 @@ def fleet_page(
         rows=shown,
         paging=paging,
         counts=fleet.phase_counts(found),
-        silent=sum(row.standing.stale for row in everything),
+        spilling=sum(row.standing.well == "spill" for row in everything),
+        silent=sum(row.standing.is_silent for row in everything),
+        resting=sum(row.standing.out_of_service is not None for row in everything),
         handled=notify.handling(runtime.store, [row.alerts[0] for row in shown if row.alerts]),
         chosen={"q": q, "region": region, "phase": phase, "sort": sort},
         report=next(iter(stored_reports(runtime.data_dir)), None),
@@ -63,7 +63,7 @@ def fleet_page(
 def trunks_page(request: Request, runtime: Service, page: int = 1) -> Response:
     view = Page(request, runtime)
     config = view.config
-    everything = fleet.make_rows(config, standings(runtime, config, members(config), view.now), view.open_alerts)
+    everything = fleet.make_rows(config, standings(runtime, config, members(config), view.now, view.open_alerts))
     by_id = {row.standing.member.id: row for row in everything}
     trunks = fleet.ordered([row for row in everything if row.standing.station is None], "")
     paging = Paging(len(trunks), page, _CARDS)
@@ -75,14 +75,18 @@ def trunks_page(request: Request, runtime: Service, page: int = 1) -> Response:
 
 
 @router.get("/stations/{id}")
-def station_page(request: Request, runtime: Service, id: str, days: int = 0) -> Response:
-    view, dossier = Page(request, runtime), Dossier(runtime, id)
+def station_page(request: Request, runtime: Service, id: str, days: int = 0, page: int = 1) -> Response:
+    view = Page(request, runtime)
+    dossier = Dossier(runtime, id, view.open_alerts)
     span = days if days in plots.SPANS else plots.usual_span(dossier)
     into = dossier.station.main.into if dossier.station else getattr(dossier.member, "into", None)
     downstream = dossier.network.downstream(into)
     # A fault in a trunk takes capacity from every station behind it.
     bearing = {dossier.id, *(trunk.id for trunk in downstream)}
     alerts = sorted((alert for alert in view.open_alerts if alert.station in bearing), key=fleet.urgency)
+    past_alerts = dossier.store.alerts(dossier.id, open=False, limit=_RECENT)
+    spills = dossier.store.spills(dossier.id)
+    paging = Paging(len(spills), page, _RECENT)
     upstream = [] if dossier.station else feeders(dossier.config, dossier.member)
     return view.render(
         "station.html",
@@ -94,10 +98,14 @@ def station_page(request: Request, runtime: Service, id: str, days: int = 0) -> 
         pump_gaps=tiles.pump_gaps(dossier.standing),
         reason=tiles.reason,
         downstream=downstream,
-        upstream=[standing(runtime, dossier.config, one, dossier.store.status(one.id), view.now) for one in upstream],
+        upstream=[standings(runtime, dossier.config, [one], view.now, view.open_alerts)[0] for one in upstream],
         alerts=alerts,
-        handled=notify.handling(dossier.store, alerts),
-        past_alerts=dossier.store.alerts(dossier.id, open=False, limit=_RECENT),
+        handled=notify.handling(dossier.store, alerts + past_alerts),
+        reopened=timeline.reopenings(dossier.store, alerts),
+        past_alerts=past_alerts,
+        spills=spills,
+        paging=paging,
+        shutdowns=dossier.store.shutdowns(dossier.id)[::-1],
         spans=plots.SPANS,
         span=span,
         trends=plots.trends(dossier, span, view.units),
@@ -120,47 +128,10 @@ def _review(dossier: Dossier, view: Page) -> dict[str, Any]:
         "event_count": len(dossier.events),
         "verdicts": VERDICT_TITLES,
         "labels": review.LABELS,
-        "kinds": review.KINDS,
-        "assets": review.assets_of(dossier.member),
+        "assets": closing.asset_choices(dossier.member),
         "benchmark": benchmark,
         "account": monitor.account(dossier.network, benchmark, view.units) if benchmark else [],
     }
-
-
-@router.get("/alerts")
-def alerts_page(
-    request: Request, runtime: Service, state: str = "open", q: str = "", region: str = "", page: int = 1
-) -> Response:
-    view = Page(request, runtime)
-    found = fleet.matching_alerts(view.config, view.open_alerts, q, region)
-    handled = notify.handling(runtime.store, found)
-    shelved = [alert for alert in found if handled[alert.id].is_shelved(view.now)]
-    active = [alert for alert in found if not handled[alert.id].is_shelved(view.now)]
-    if state == "cleared":
-        alerts = fleet.matching_alerts(view.config, runtime.store.alerts(open=False, limit=_PAST_ALERTS), q, region)
-    else:
-        state = "shelved" if state == "shelved" else "open"
-        alerts = sorted(shelved if state == "shelved" else active, key=fleet.urgency)
-    paging = Paging(len(alerts), page, _ROWS if state == "cleared" else _CARDS)
-    return view.render(
-        "alerts.html",
-        "alerts",
-        state=state,
-        chosen={"q": q, "region": region},
-        alerts=alerts[paging.rows],
-        paging=paging,
-        handled=handled,
-        counts={"open": len(active), "shelved": len(shelved)},
-        waiting=sum(handled[alert.id].acknowledged is None for alert in active),
-    )
-
-
-@router.get("/alerts/{id}")
-def alert_page(request: Request, runtime: Service, id: str) -> Response:
-    store = runtime.store
-    alert = known_alert(store, id)
-    handled, log = notify.handling(store, [alert]), notify.alert_log(store, alert.id)
-    return Page(request, runtime).render("alert.html", "alerts", alert=alert, handled=handled, log=log)
 
 
 @router.get("/reports")

@@ -6,7 +6,8 @@ from functools import partial
 from dutypoint import charts, monitor, review
 from dutypoint.config import Station
 from dutypoint.display import System
-from dutypoint.monitor.results import CAUSE_TITLES
+from dutypoint.review.labels import asset_title
+from dutypoint.web import timeline
 from dutypoint.web.dossier import DAY, HOUR, Dossier
 
 # The choices above the trends, in days. Up to a week is drawn from hours.
@@ -59,13 +60,22 @@ def _drawers(dossier: Dossier, station: Station) -> dict[str, Callable[..., str 
     }
 
 
+def _marks(dossier: Dossier, since: int) -> list[charts.Mark | charts.Spell]:
+    store = dossier.store
+    timelines = store.timelines(alert.id for alert in store.alerts(dossier.id, since=since))
+    marks = [mark for entries in timelines.values() for mark in timeline.chart_marks(entries, dossier.now)]
+    marks += [charts.Mark(event.time, event.title, "maintenance") for event in dossier.events]
+    for shutdown in store.shutdowns(dossier.id, since):
+        title = f"{asset_title(dossier.config, shutdown.asset)}: {shutdown.reason}"
+        marks.append(charts.Spell(shutdown.since, shutdown.until, title, "out_of_service"))
+    return marks
+
+
 def trends(dossier: Dossier, span: int, units: System) -> list[str]:
     since = dossier.end - span * DAY
     daily = span > 7
     periods = [day for day in dossier.days if day.end > since] if daily else dossier.store.hours(dossier.id, since)
-    alerts = dossier.store.alerts(dossier.id, since=since, limit=50)
-    marks = [charts.Mark(alert.raised, CAUSE_TITLES[alert.cause], "alert") for alert in alerts]
-    marks += [charts.Mark(event.time, event.title, "maintenance") for event in dossier.events]
+    marks = _marks(dossier, since)
     drawn: list[str] = []
     for key in (*_STATION_KEYS, *_SPARE_KEYS) if dossier.station else _TRUNK_KEYS:
         if len(drawn) == len(_STATION_KEYS):
@@ -92,7 +102,7 @@ def signals(dossier: Dossier, units: System) -> list[str]:
     if dossier.station is None:
         return []
     samples = dossier.store.samples(dossier.id, dossier.end - SIGNAL_HOURS * HOUR, dossier.end)
-    overflow = dossier.station.well.overflow
+    overflow, marks = dossier.station.well.overflow, _marks(dossier, dossier.end - SIGNAL_HOURS * HOUR)
     drawn = [
         charts.time_chart(
             [charts.Series(title, samples.time, samples.values[name] * factor)],
@@ -100,6 +110,7 @@ def signals(dossier: Dossier, units: System) -> list[str]:
             unit=unit,
             zone=dossier.config.zone,
             units=units,
+            marks=marks,
             limit=(overflow, "Overflow") if overflow and name == "level" else None,
             size=(_SIZE[0], 200),
         )

@@ -12,8 +12,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import HTMLResponse
 
 from dutypoint.display import System
-from dutypoint.monitor.results import Alert
-from dutypoint.web import wording
+from dutypoint.monitor.results import OUTCOME_TITLES, SPILL_CAUSE_TITLES, Alert
+from dutypoint.review import KINDS
+from dutypoint.web import closing, timeline, wording
 from dutypoint.web.guard import caller_of
 from dutypoint.web.runtime import Runtime
 from dutypoint.web.standing import clock
@@ -49,10 +50,19 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    templates.globals |= {"static": _static_address, "counted": wording.counted}
+    templates.globals |= {
+        "static": _static_address,
+        "counted": wording.counted,
+        "closing": closing,
+        "kinds": KINDS,
+        "outcomes": OUTCOME_TITLES,
+        "spill_causes": SPILL_CAUSE_TITLES,
+        "wells": wording.WELL_TITLES,
+    }
     templates.filters |= {
         "duration": wording.duration,
         "capital": wording.capital,
+        "cause_title": timeline.cause_title,
         "with_code": wording.with_code,
         "thousands": "{:,}".format,
     }

@@ -4,7 +4,7 @@ import json
 from datetime import datetime, tzinfo
 from typing import Annotated, Any
 
-from fastapi import Depends, Request
+from fastapi import Depends, Path, Query, Request
 from pydantic import BaseModel, ConfigDict
 from starlette.responses import JSONResponse
 
@@ -38,6 +38,17 @@ async def _name(request: Request) -> str:
 
 Service = Annotated[Runtime, Depends(_runtime)]
 CallerName = Annotated[str, Depends(_name)]
+Limit = Annotated[int, Query(ge=1, le=10_000, description="The most to give. The `Link` header leads to the rest.")]
+Offset = Annotated[int, Query(ge=0, le=10**9, description="How many to skip.")]
+RecordId = Annotated[int, Path(ge=0, lt=2**53)]
+
+
+def next_page(request: Request, rows: slice, total: int) -> dict[str, str]:
+    """The header that says that a list goes on. Its address is relative, since a proxy may hide ours."""
+    if rows.stop >= total:
+        return {}
+    following = request.url.include_query_params(offset=rows.stop)
+    return {"Link": f'<{following.path}?{following.query}>; rel="next"'}
 
 
 def iso(milliseconds: int | None) -> str | None:

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Literal
 
 from dutypoint import review
-from dutypoint.monitor.results import Cause, Indicators, Phase
+from dutypoint.monitor.results import Cause, Indicators, Outcome, Phase, SpillCause, WellState
 
 
 @dataclass
@@ -21,10 +21,35 @@ class Link:
 
 
 @dataclass
+class Shutdown:
+    id: int
+    station: str
+    asset: str
+    since: datetime
+    until: datetime
+    reason: str
+    by: str
+
+
+@dataclass
+class Spill:
+    station: str
+    start: datetime
+    end: datetime | None
+    kind: Literal["spill", "near_miss"]
+    cause: SpillCause
+    spill_start: datetime | None
+    spill_hours: float | None
+    peak_level_m: float | None
+    volume_m3: float | None
+
+
+@dataclass
 class Trunk:
     id: str
     name: str
     phase: Phase
+    reason: str | None
     stale: bool
     last_sample: datetime | None
     last_steady: datetime | None
@@ -41,6 +66,8 @@ class Station(Trunk):
     running: dict[str, bool | None]
     overflow_minutes: float | None
     storage_minutes: float | None
+    well: WellState | None
+    out_of_service: list[Shutdown]
     link: Link | None
 
 
@@ -83,6 +110,12 @@ class Shelving(Acknowledgement):
 
 
 @dataclass
+class Closure(Acknowledgement):
+    cause: str | None
+    checking: bool
+
+
+@dataclass
 class Alert:
     id: str
     station: str
@@ -96,13 +129,17 @@ class Alert:
     evidence: str
     action: str
     overflow_minutes: float | None
+    well: WellState | None
+    outcome: Outcome | None
     acknowledged: Acknowledgement | None
     shelved: Shelving | None
+    closed: Closure | None
 
 
 @dataclass
 class LogEntry:
     at: datetime
+    kind: Literal["alert", "person", "message"]
     event: str
     who: str
     text: str
@@ -110,6 +147,9 @@ class LogEntry:
     attempts: int | None
     error: str | None
     until: datetime | None
+    phase: Phase | None
+    cause: str | None
+    outcome: Outcome | None
 
 
 @dataclass

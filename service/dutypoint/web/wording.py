@@ -8,9 +8,11 @@ from markupsafe import Markup, escape
 
 from dutypoint import display
 from dutypoint.config import Config
-from dutypoint.monitor.results import CAUSE_TITLES, Alert
+from dutypoint.monitor.results import CAUSE_TITLES, Alert, WellState
 from dutypoint.review.labels import asset_title, find_member, month_name, part_title
 from dutypoint.samples import to_datetime
+
+WELL_TITLES: dict[WellState | None, str] = {"spill": "Spilling", "high": "Well high"}
 
 
 def duration(minutes: float) -> str:

@@ -104,17 +104,37 @@ if (filters) {
   });
 }
 
-function openDialog({ dialog: id, to, method, subject }) {
+function openDialog({ dialog: id, to, method, subject, title = "", suggest = "", over = "" }) {
   const dialog = document.getElementById(id);
   const form = dialog.querySelector("form");
   // A note survives an accidental Escape, but never moves to another alert.
-  if (form.dataset.to !== to) form.reset();
-  form.dataset.to = to;
+  if (form.dataset.to !== to) {
+    form.reset();
+    if (suggest) applySuggestions(form, JSON.parse(suggest));
+  }
+  Object.assign(form.dataset, { to, title, suggest, over });
+  if (title) dialog.querySelector("h2").textContent = title;
+  showRelevantFields(form);
   form.dataset.method = method ?? "POST";
   dialog.querySelector(".subject").textContent = subject;
   showError(form, "");
   dialog.showModal();
   return form;
+}
+
+function applySuggestions(form, { choices, values }) {
+  for (const [name, options] of Object.entries(choices)) {
+    form.elements[name].replaceChildren(...options.map(([value, text]) => new Option(text, value)));
+  }
+  for (const [name, value] of Object.entries(values)) form.elements[name].value = value;
+}
+
+// A group marked `data-when="name=value"` is shown, checked and sent only while that field has that value.
+function showRelevantFields(form) {
+  for (const group of form.querySelectorAll("[data-when]")) {
+    const [name, value] = group.dataset.when.split("=");
+    group.hidden = group.disabled = new FormData(form).get(name) !== value;
+  }
 }
 
 const offersSignIn = (form) => Boolean(form.querySelector(".error .sign-in"));
@@ -151,17 +171,40 @@ function restoreDraft(storage) {
   const draft = JSON.parse(storage.getItem(draftKey));
   if (!draft || !document.getElementById(draft.dialog)) return;
   storage.removeItem(draftKey);
+  const typed = {};
+  for (const [name, value] of draft.fields) (typed[name] ??= []).push(value);
   for (const field of openDialog(draft).querySelectorAll("[name]")) {
-    const values = draft.fields.filter(([name]) => name === field.name).map(([, value]) => value);
+    const values = typed[field.name] ?? [];
     if (["checkbox", "radio"].includes(field.type)) field.checked = values.includes(field.value);
-    else if (values.length) field.value = values[0];
+    else if (values.length) field.value = values.shift();
     field.dispatchEvent(new Event("change", { bubbles: true }));
   }
 }
 
+// `maintenance.kind` goes into an object of its own, and a name that starts with `_` only steers the form.
+function bodyOf(form) {
+  const body = {};
+  for (const [name, value] of new FormData(form)) {
+    if (value === "" || name.startsWith("_")) continue;
+    const [outer, inner] = name.split(".");
+    body[outer] = inner ? { ...body[outer], [inner]: value } : name === "hours" ? Number(value) : value;
+  }
+  return body;
+}
+
+// Two people may answer one message, and each would otherwise think that the job is theirs alone.
+function tellWhoWasFirst({ acknowledged: first }, note = "") {
+  const words = (text) => text.trim().split(/\s+/).join(" ");
+  if (!first || (first.by === document.body.dataset.caller && words(first.note) === words(note))) return;
+  const when = new Date(first.at).toLocaleString([], { dateStyle: "medium", timeStyle: "short", timeZone: document.body.dataset.zone });
+  const said = first.note ? `: “${first.note}”.` : ".";
+  document.getElementById("told-text").textContent =
+    `${first.by} was first, on ${when}${said} Yours is kept in the alert's timeline${note ? ", with your note" : ""}.`;
+  document.getElementById("told").showModal();
+}
+
 async function send(form) {
-  const fields = [...new FormData(form)].filter(([, value]) => value !== "");
-  const body = Object.fromEntries(fields.map(([name, value]) => [name, name === "hours" ? Number(value) : value]));
+  const body = bodyOf(form);
   try {
     const reply = await fetch(form.dataset.to, {
       method: form.dataset.method,
@@ -170,6 +213,7 @@ async function send(form) {
       signal: AbortSignal.timeout(30000),
     });
     if (reply.status === 401) return SIGNED_OUT;
+    if (reply.ok && form.closest("#acknowledge")) tellWhoWasFirst(await reply.json(), body.note);
     return reply.ok ? "" : `Not saved: ${(await reply.json()).detail}`;
   } catch {
     return "No answer from Dutypoint, so this may not have been saved.";
@@ -195,9 +239,14 @@ for (const form of document.querySelectorAll("dialog form")) {
     button.disabled = false;
     showError(form, error);
     if (error) return;
-    form.reset();
+    delete form.dataset.to;
     form.closest("dialog").close();
     refresh();
+  });
+  form.addEventListener("change", ({ target }) => {
+    const work = target.selectedOptions?.[0]?.dataset.work;
+    if (work) form.elements["maintenance.kind"].value = work;
+    showRelevantFields(form);
   });
   form.addEventListener("input", () => offersSignIn(form) && keepDraft(form));
   form.closest("dialog").addEventListener("close", () => withStorage((storage) => storage.removeItem(draftKey)));
