@@ -2,13 +2,15 @@
 
 import time
 from datetime import datetime
+from types import SimpleNamespace
 
 import httpx
 import pytest
 import yaml
 
+from dutypoint.notify.alertmanager import label_sets
 from dutypoint.notify.sending import post_alerts
-from tests.support.receivers import webhook
+from tests.support.receivers import an_alert, webhook
 from tests.support.servers import free_port, require, running, wait_until
 
 HOUR = 3_600_000
@@ -57,3 +59,10 @@ def test_behind_a_proxy_that_takes_only_posts_the_date_of_its_answer_counts():
         alert = {"labels": {"alert_id": "a"}, "startsAt": now - 1000, "endsAt": now}
         post_alerts(f"alertmanager://127.0.0.1:{hook.port}", [alert], now)
     assert datetime.fromisoformat(hook.posts[-1][0]["endsAt"]).timestamp() <= time.time()
+
+
+@pytest.mark.parametrize(("last_told", "severity"), [("red", "critical"), ("green", "warning")])
+def test_an_orange_is_critical_only_if_it_was_red_since_its_last_all_clear(last_told, severity):
+    case = SimpleNamespace(alert=an_alert(0, phase="orange"), phase="orange", place=SimpleNamespace(regions=()))
+    told = SimpleNamespace(phase=last_told, labels='[{"severity": "critical"}]')
+    assert [labels["severity"] for labels in label_sets(case, told)] == [severity]

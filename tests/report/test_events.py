@@ -1,7 +1,7 @@
 """Spills, outcomes and time out of service in the report, and alerts as they stood at the week's end."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC
 
 import pytest
 
@@ -50,7 +50,7 @@ def test_a_week_with_a_spill_is_red_and_says_so_first(site, write):
             assert text in page
         assert "Nothing needs attention" not in page
     row = sheet(report, "Spills")[0]
-    assert (row["Start"], row["Duration (h)"], row["Volume (m³)"]) == (datetime(2026, 4, 15), 2.7, 118)
+    assert (str(row["Start"]), row["Duration (h)"], row["Volume (m³)"]) == ("2026-04-15 00:00:00", 2.7, 118)
     assert [spill["kind"] for spill in report.document()["spills"]] == ["near_miss", "spill"]
     assert write("2026-W17").regions[-1].last_week.red == 1
 

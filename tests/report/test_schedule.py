@@ -17,8 +17,9 @@ from dutypoint.report.due import due_time, weeks_to_do
 from dutypoint.samples import to_milliseconds
 from dutypoint.store import ReportRun, Store
 from dutypoint.store.locks import LockHeldError, report_lock
+from tests.support.receivers import webhook
 from tests.support.reviewing import AWKWARD, fleet
-from tests.support.servers import free_port
+from tests.support.servers import free_port, wait_until
 
 BERLIN = ZoneInfo("Europe/Berlin")
 MONDAY = to_milliseconds(datetime.fromisoformat("2026-05-04T06:00Z"))  # the report of 2026-W18 is due
@@ -203,3 +204,13 @@ async def test_just_after_a_start_it_waits_for_the_weeks_last_day(site):
     async with scheduled(site.store, site.config, clock) as (_, until):
         await until(lambda: len(looks) > 2)
     assert stored_reports(site.store.data_dir) == []
+
+
+def test_a_server_that_never_answers_gets_the_report_twice_at_most(site):
+    with webhook() as hook:
+        hook.answer.clear()
+        config = site.config(report={"mail": [f"{hook.url}?rto=0.5"]})
+        for hours in range(4):
+            deliver(config, site.store, MONDAY + hours * HOUR)
+        wait_until(lambda: hook.requests >= 2, "both tries")
+        assert (hook.requests, weeks_to_do(config, site.store, MONDAY + 4 * HOUR)) == (2, [])

@@ -59,8 +59,10 @@ def rank(fleet: FleetWeek) -> list[Task]:
     tasks = [task for member in fleet.members for task in _Tasks(fleet, member).all()]
     spilled = {member.id for member in fleet.members if any(spill.kind == "spill" for spill in member.spills)}
 
-    def place(task: Task) -> tuple[int, bool, float, bool, str]:
-        return _ORDER[task.risk], task.station not in spilled, -(task.yearly_kwh or 0), task.phase is None, task.asset
+    def place(task: Task) -> tuple[object, ...]:
+        # A fault that is still there comes before following up the spill that it caused.
+        urgency = _ORDER[task.risk], task.station not in spilled, task.source == "spill"
+        return *urgency, -(task.yearly_kwh or 0), task.phase is None, task.asset
 
     return sorted(tasks, key=place)
 

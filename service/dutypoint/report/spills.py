@@ -40,7 +40,7 @@ def kind_title(spill: Spill) -> str:
 
 
 def spill_table(fleet: FleetWeek, spills: Sequence[Listed], paged: Collection[str] = ()) -> Table:
-    columns = [Column("Station", 2.5), Column("Event", 1.3), Column("Start", 1.6), Column("Duration", 1.6, True)]
+    columns = [Column("Station", 2.5), Column("Event", 1.55), Column("Start", 1.6), Column("Duration", 1.6, True)]
     columns += [Column("Peak level", 1.2, True), Column("Volume", 1.7, True), Column("Cause", 2.6)]
     return Table(columns, [_spill_row(fleet, member, spill, member.id in paged) for member, spill in spills])
 
