@@ -23,6 +23,12 @@ def press(place, name):
     place.get_by_role("button", name=name, exact=True).tap()
 
 
+def type_cause(dialog, words):
+    dialog.get_by_text("Another cause").tap()
+    dialog.get_by_label("Cause found").select_option(label="Something else…")
+    dialog.get_by_label("In your own words").fill(words)
+
+
 def check_fit(place):
     """Every control can be hit with a finger, and nothing runs off the screen."""
     boxes = [control.bounding_box() for control in place.locator(CONTROLS).all() if control.is_visible()]
@@ -93,9 +99,7 @@ def test_another_cause_is_chosen_or_typed_and_nothing_moves_to_the_next_alert(br
         press(dialog, "Save")
         expect(page.get_by_role("article")).to_have_count(1)
         press(page, "Close alert")
-        dialog.get_by_text("Another cause").tap()
-        dialog.get_by_label("Cause found").select_option(label="Something else…")
-        dialog.get_by_label("In your own words").fill("Valve left shut")
+        type_cause(dialog, "Valve left shut")
         press(dialog, "Save")
         expect(page.get_by_role("article")).to_have_count(0)
         closed = page.request.get("/api/v1/alerts?outcome=other_cause").json()
@@ -130,9 +134,7 @@ def test_a_closing_survives_signing_in_again(browser, tmp_path):
         page.goto("/alerts/failing-no_flow")
         press(page, "Close alert")
         dialog = page.get_by_role("dialog")
-        dialog.get_by_text("Another cause").tap()
-        dialog.get_by_label("Cause found").select_option(label="Something else…")
-        dialog.get_by_label("In your own words").fill("Valve left shut")
+        type_cause(dialog, "Valve left shut")
         dialog.get_by_text("Record the maintenance too").tap()
         dialog.locator("[name='maintenance.kind']").select_option("cleaned")
         page.context.clear_cookies()
