@@ -6,38 +6,27 @@ from types import SimpleNamespace
 
 import httpx
 import pytest
-import yaml
 
 from dutypoint.notify.alertmanager import label_sets
 from dutypoint.notify.sending import post_alerts
+from tests.notify.test_delivery import alertmanager
 from tests.support.receivers import an_alert, webhook
-from tests.support.servers import free_port, require, running, wait_until
+from tests.support.servers import free_port, wait_until
 
 HOUR = 3_600_000
 
 
 @pytest.fixture(scope="module")
-def alertmanager(tmp_path_factory):
+def served(tmp_path_factory):
     """Its port, and the webhook that it tells."""
     folder, port = tmp_path_factory.mktemp("alertmanager"), free_port()
-    with webhook() as hook:
-        route = {"receiver": "hook", "group_by": ["alert_id"], "group_wait": "50ms", "group_interval": "100ms"}
-        receiver = {"name": "hook", "webhook_configs": [{"url": f"http://127.0.0.1:{hook.port}/"}]}
-        (folder / "config.yml").write_text(yaml.safe_dump({"route": route, "receivers": [receiver]}))
-        command = [
-            require("prometheus-alertmanager"),
-            f"--config.file={folder / 'config.yml'}",
-            f"--storage.path={folder}",
-            f"--web.listen-address=127.0.0.1:{port}",
-            "--cluster.listen-address=",
-        ]
-        with running(command, port, folder / "log"):
-            yield port, hook
+    with webhook() as hook, alertmanager(folder, port, hook):
+        yield port, hook
 
 
 @pytest.mark.parametrize("ahead", [0, 3000, HOUR, -HOUR])
-def test_an_alert_fires_clears_and_fires_again(alertmanager, ahead):
-    port, hook = alertmanager
+def test_an_alert_fires_clears_and_fires_again(served, ahead):
+    port, hook = served
     name, raised = f"ahead{ahead}", int(time.time() * 1000) + ahead
 
     def told():
@@ -46,7 +35,7 @@ def test_an_alert_fires_clears_and_fires_again(alertmanager, ahead):
     for status in ("firing", "resolved", "firing", "resolved"):
         now = int(time.time() * 1000) + ahead
         times = {"startsAt": raised, "endsAt": now if status == "resolved" else None}
-        labels = [{"alertname": "DutypointFault", "alert_id": name, "severity": one} for one in ("warning", "critical")]
+        labels = [{"alertname": name, "alert_id": name, "severity": one} for one in ("warning", "critical")]
         post_alerts(f"alertmanager://127.0.0.1:{port}", [times | {"labels": one} for one in labels], now)
         active = httpx.get(f"http://127.0.0.1:{port}/api/v2/alerts", trust_env=False).json()
         assert sum(alert["labels"]["alert_id"] == name for alert in active) == (2 if status == "firing" else 0)
