@@ -217,7 +217,7 @@ def test_pagerduty_gets_one_incident_which_the_all_clear_resolves(store, hook, m
         happen(store, change)
         dispatch.plan(wall_clock())
         assert dispatch.deliver(dispatch.recipients[0], wall_clock())
-    assert [post["event_action"] for post in hook.posts] == ["trigger", "trigger", "resolve"]
+    assert [post["event_action"] for post in hook.posts] == ["trigger", "resolve", "trigger", "resolve"]
     assert len({post["dedup_key"] for post in hook.posts}) == 1
 
 

@@ -52,6 +52,7 @@ def test_a_repair_is_checked_on_the_running_after_it(rig, meanwhile, head, endin
     if meanwhile != "nothing":
         rig.start(fleet(fluid={"viscosity": "1.15 mm2/s"}) if "voids" in meanwhile else None)
     rig.run(65, head)
+    rig.run(1, head)
     assert story(rig, alert) == ["raised", "closed", ending]
     assert [each.id for each in rig.store.alerts()] == [alert.id]
     assert rig.store.status("s1").phase == ("red" if ending == "reopened" else "green")
@@ -77,12 +78,11 @@ def test_a_false_alarm_that_gets_much_worse_reopens(rig):
 
 
 def test_an_open_alerts_figures_follow_the_latest_running(rig):
-    alert = raised(rig, 0.7)
+    alert = raised(rig, BLOCKED)
+    rig.run(90, 0.5)
     later = raised(rig, 0.5)
-    assert ("70% of the benchmark head" in alert.evidence, "50% of the benchmark head" in later.evidence) == (
-        True,
-        True,
-    )
+    assert "gives 50%" not in alert.evidence
+    assert "gives 50% of the benchmark head" in later.evidence
     assert later.updated > alert.updated + 30 * MINUTE
     assert story(rig, alert) == ["raised"]
 

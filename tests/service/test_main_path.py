@@ -57,7 +57,8 @@ def test_a_degraded_pump_is_seen_stored_announced_and_cleared_over_each_protocol
             assert alerts == [(f"{name}/p1", "pump_blockage", "red", "green") for name in NAMES]
             for name in NAMES:
                 check_series(influx, store, name)
-    assert [event for event in service.events() if event["level"] != "info"] == []
+    warnings = [event["event"] for event in service.events() if event["level"] != "info"]
+    assert [warning.partition(":")[0] for warning in warnings] == ["web.url"]  # no phone reaches loopback
 
 
 def check_series(influx, store, name):

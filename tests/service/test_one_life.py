@@ -126,7 +126,7 @@ class OneLife(RuleBasedStateMachine):
         if name == "s1" and self.s1 != "polled":
             return
         alerts = [alert for alert in self.store.alerts(name) if alert.cause != "no_data"]
-        excused = any(alert.outcome == "false_alarm" for alert in alerts if alert.id in self.store.held_alert_ids())
+        excused = any(alert.outcome == "false_alarm" for alert in alerts if alert.id in self.store.held_alerts())
         found = [alert.current_phase for alert in alerts if alert.cleared is None]
         assert len(found) <= 1
         if head == SOUND:

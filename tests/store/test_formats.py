@@ -116,7 +116,7 @@ def test_format_2_gives_back_its_timelines_spills_and_times_out_of_service(tmp_p
     line = Timeline(restore(2, tmp_path), fleet(notify=[PAGER]), "2026-04-06T02:00Z")
     store = line.store
     assert line.story(alert()) == ["raised", "acknowledged", "closed"]
-    assert (store.alert("a-1").outcome, store.held_alert_ids()) == ("other_cause", {"a-1"})
+    assert (store.alert("a-1").outcome, store.held_alerts()) == ("other_cause", {"a-1": "a"})
     assert handling(store, [alert()])["a-1"].closed.found == "Valve left half shut"
     over = T0 + HOUR + 600_000
     assert store.spills() == [Spill("a", T0 + HOUR, T0 + 2 * HOUR, "spill", "no_pump_running", over, 0.5, 3.31, 40.0)]

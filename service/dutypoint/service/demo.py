@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from dutypoint.config import load_config
-from dutypoint.config.web import Web, split_address
+from dutypoint.config.web import Web, is_loopback, split_address
 from dutypoint.errors import InputError
 from dutypoint.service import run_service
 from dutypoint.service.demo_fleet import HISTORY, MEMBER_IDS, MODBUS_IDS, STATION_IDS, Fleet
@@ -22,7 +22,6 @@ from dutypoint.simulator.live import live_plcs
 from dutypoint.store import Store, instance_lock
 from dutypoint.store.database import FILE_NAME
 from dutypoint.web import listen
-from dutypoint.web.origins import is_loopback
 
 CONFIG_NAME = "demo.yaml"
 _HEADER = "# Written by `dutypoint demo`. Every station here is simulated.\n"

@@ -63,7 +63,7 @@ class Engine:
         self._benchmarks = store.benchmarks()
         self._handovers = store.handovers()
         self._handed_over: set[str] = set()
-        self._closed = store.held_alert_ids()
+        self._closed = store.held_alerts()
         self._shutdown_mark = store.shutdown_mark()
         self.configure(config, known)
 
@@ -138,7 +138,7 @@ class Engine:
     def _feed(self, watch: Watch, *, checkpoint: bool = False) -> bool:
         if watch.monitor is None or watch.is_waiting(self._now):
             return False
-        return self._guarded(watch, lambda: watch.feed(self._now, self._recorder, self._closed, checkpoint=checkpoint))
+        return self._guarded(watch, lambda: watch.feed(self._now, self._recorder, self._closed.keys(), checkpoint=checkpoint))
 
     def _open(self, watch: Watch) -> int | None:
         # After one failure the stored state is tried. After two, it or the stored samples may be the cause.
@@ -202,17 +202,27 @@ class Engine:
         with suppress(StoreError):
             if self._reconfigured:
                 self._end_unwatched()
-            self._follow_people()
+            self._follow_closings()
+            self._follow_shutdowns()
             self._follow_other_commands()
 
-    def _follow_people(self) -> None:
-        self._closed = self._store.held_alert_ids()
+    def _follow_closings(self) -> None:
+        """A status shows the alerts that are open, so it is saved anew when one is closed or reopens."""
+        before, self._closed = self._closed, self._store.held_alerts()
+        for watch in {self._watch_of(member) for _, member in before.items() ^ self._closed.items()}:
+            if watch:
+                self._feed(watch)
+
+    def _watch_of(self, member: str) -> Watch | None:
+        network = self._config.networks_by_member.get(member)
+        return self._watches.get(network.id) if network else None
+
+    def _follow_shutdowns(self) -> None:
         if (mark := self._store.shutdown_mark()) == self._shutdown_mark:
             return
         by_watch: dict[Watch | None, list[Shutdown]] = defaultdict(list)
         for shutdown in self._store.shutdowns():
-            network = self._config.networks_by_member.get(shutdown.station)
-            by_watch[self._watches.get(network.id) if network else None].append(shutdown)
+            by_watch[self._watch_of(shutdown.station)].append(shutdown)
         for watch in self._watches.values():
             if watch.monitor is not None:
                 watch.monitor.set_shutdowns(by_watch[watch])

@@ -99,8 +99,9 @@ class AlertTables(Database):
             for alert in (kept.alert for kept in found)
         ]
 
-    def held_alert_ids(self) -> frozenset[str]:
-        return frozenset(alert_id for (alert_id,) in self.query("SELECT id FROM alerts WHERE held"))
+    def held_alerts(self) -> dict[str, str]:
+        """The station of each alert that a person closed while its symptom still shows."""
+        return dict(self.query("SELECT id, station FROM alerts WHERE held"))
 
     def _kept(self, where: str, *values: object) -> list[Kept]:
         with self.reading() as connection:
