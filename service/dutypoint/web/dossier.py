@@ -11,6 +11,7 @@ from dutypoint.monitor.benchmark import Benchmark
 from dutypoint.monitor.results import Alert, Indicators, Period
 from dutypoint.review.labels import find_member
 from dutypoint.review.outlook import margin
+from dutypoint.review.shutdowns import in_service
 from dutypoint.web.runtime import Runtime
 from dutypoint.web.standing import clock, standings
 
@@ -50,7 +51,9 @@ class Dossier:
 
     @cached_property
     def days(self) -> list[Period]:
-        return self.store.days(self.id, self.end - (review.HISTORY_DAYS + 1) * DAY)
+        """Without those out of service, which say nothing of the station's condition."""
+        since = self.end - (review.HISTORY_DAYS + 1) * DAY
+        return in_service(self.store.days(self.id, since), self.store.shutdowns(self.id, since))
 
     @cached_property
     def reviewed(self) -> list[Period]:

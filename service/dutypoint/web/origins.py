@@ -6,8 +6,6 @@ from urllib.parse import urlsplit
 
 from dutypoint.config.web import Web, as_address, is_loopback
 
-__all__ = ["is_cross_site", "is_loopback", "is_our_host"]
-
 _HOST_HEADER = re.compile(r"(?:\[(?P<six>[0-9a-f:.]+)\]|(?P<name>[a-z0-9_.-]+?)\.?)(?::[0-9]{1,5})?")
 
 

@@ -25,7 +25,7 @@ from dutypoint.store.results import HANDOVER, Changes, Checkpoint
 # These bound the memory of a batch, and of the hours that it gives.
 _BATCH_VALUES, _BATCH_DAYS = 1_000_000, 60
 # Rows that lie further ahead of the clock than this (ms) bear a wrong time. Less is one clock's drift from another.
-_AHEAD = 120_000
+_AHEAD = 10_000
 
 
 class Replay:
