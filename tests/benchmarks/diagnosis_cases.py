@@ -194,12 +194,14 @@ def play(case):
     site, fault = case.site, case.fault
     simulation = Simulation(site, START, [fault] if fault else [], case.sampling)
     monitor, refusal = commissioned_monitor(site.network, site.config.zone, simulation.advance(case.commissioned))
+    levels = {station.id: [] for station in site.stations}
     changes, times, runs = [], {station.id: [] for station in site.stations}, []
     while simulation.time < case.until:
         run = simulation.advance(min(simulation.time + 10 * DAY, case.until))
         changes += monitor.feed(run.batch, run.until).alerts
         for station, samples in run.batch.items():
             times[station].append(samples.time)
+            levels[station].append(samples.values.get("level", np.full(len(samples), np.nan)))
         runs.append((run.steps[0]["time"] * 1000, run.steps[0]["running"].astype(int)))
     changes += monitor.finish().alerts
     assert not [alert for alert in changes if re.search(r"\b(nan|inf)\b", alert.evidence + alert.action)], case
@@ -209,7 +211,8 @@ def play(case):
     if fault:
         _judge_fault(outcome, changes, _visible(case, *map(np.concatenate, zip(*runs, strict=True))), gaps)
     for alert in alerts:
-        if alert is not outcome.hit and not _about_a_real_gap(alert, gaps):
+        real = _about_a_real_gap(alert, gaps) or _about_a_real_rise(site, alert, times, levels)
+        if alert is not outcome.hit and not real:
             (outcome.extra if fault and alert.raised >= fault.onset else outcome.false).append(alert)
     return outcome
 
@@ -224,6 +227,17 @@ def _gaps(case, time):
 def _about_a_real_gap(alert, gaps):
     long = [(since, until) for since, until in gaps.get(alert.station, ()) if until - since >= 15 * MINUTE]
     return alert.cause == "no_data" and any(since <= alert.raised <= until for since, until in long)
+
+
+def _about_a_real_rise(site, alert, times, levels):
+    """The simulated storms do fill some wells: to within a third of the way from the start level to the weir."""
+    if alert.cause not in ("high_level", "spill"):
+        return False
+    time, level = np.concatenate(times[alert.station]), np.concatenate(levels[alert.station])
+    level = level[(time >= alert.raised) & (time <= (alert.cleared or np.inf))]
+    start = next(station for station in site.stations if station.id == alert.station).control.starts[0]
+    weir = site.config.stations_by_id[alert.station].well.overflow
+    return bool((np.minimum(level[1:], level[:-1]) > weir - (weir - start) / 3).any())
 
 
 def _visible(case, step_times, running):
@@ -245,6 +259,7 @@ def _judge_fault(outcome, changes, visible, gaps):
         alert
         for alert in outcome.alerts
         if alert.raised >= fault.onset
+        and alert.cause not in ("high_level", "spill")
         and (alert.cause == "no_data") == (fault.cause == "no_data")
         and (alert.station == fault.station if anywhere else alert.asset == fault.asset(case.site))
     ]

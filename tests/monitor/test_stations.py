@@ -258,7 +258,7 @@ def test_a_pump_that_stops_delivering_in_the_middle_of_a_run_is_caught():
     before = result.run.between(ONSET - 10 * MINUTE, ONSET)["s1"].values
     assert np.nanmin(before["flow"]) > 0
     assert {cause for _, cause in result.faults} == {"no_flow"}
-    assert ONSET < result.alerts[0].raised < ONSET + 10 * MINUTE
+    assert ONSET < result.alerts[-1].raised < ONSET + 10 * MINUTE
 
 
 @pytest.mark.parametrize(("cushioned", "cause"), [(False, "main_obstruction"), (True, "gas_pocket")])

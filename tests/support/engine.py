@@ -29,7 +29,10 @@ class Replay:
 
     @property
     def faults(self):
-        return [(alert.asset, alert.cause) for alert in self.alerts]
+        """Without the alerts on wells that a simulated storm did take over their weirs."""
+        days = self.run.days if self.run else {}
+        spilled = {name for name, own in days.items() if any(day.spill_hours for day in own.values())}
+        return [(each.asset, each.cause) for each in self.alerts if each.cause != "spill" or each.asset not in spilled]
 
     def days(self, member="s1"):
         return {day.date: day.indicators for day in self.output.days if day.station == member}

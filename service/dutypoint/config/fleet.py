@@ -13,7 +13,7 @@ from dutypoint.config.notify import Target
 from dutypoint.config.operation import Operation
 from dutypoint.config.pipes import Trunk
 from dutypoint.config.report import Report
-from dutypoint.config.rules import Rules
+from dutypoint.config.rules import Rules, with_rules
 from dutypoint.config.source import check_shared_lines
 from dutypoint.config.station import Station
 from dutypoint.config.storage import InfluxDb, Storage
@@ -38,6 +38,13 @@ class Network:
         trunk = next((trunk for trunk in self.trunks if trunk.id == into), None)
         return (trunk, *self.downstream(trunk.into)) if trunk else ()
 
+    def rules_for(self, trunk: Trunk) -> Rules:
+        """Its own over its first station's. Neighbours' surges reach a trunk all the time, so it is given longer."""
+        rules = self.stations[0].rules
+        return rules.model_copy(update={"persistence": 2 * rules.persistence, "causes_off": ()}).overruled_by(
+            trunk.rules
+        )
+
     def outlet(self, station: Station) -> float | None:
         path = self.downstream(station.main.into)
         return path[-1].outlet if path else station.main.outlet
@@ -47,13 +54,6 @@ class Energy(Section):
     tariff: float | None = Field(None, ge=0)  # money per kWh
     currency: str = ""
     emission: Emission | None = Field(None, ge=0)  # kg of CO2 per kWh
-
-
-def merged(base: Any, override: Any) -> Any:
-    """Lay one YAML value over another: mappings merge key by key, anything else is replaced."""
-    if not (isinstance(base, dict) and isinstance(override, dict)):
-        return override
-    return base | {key: merged(base.get(key), value) for key, value in override.items()}
 
 
 class Config(Section):
@@ -75,7 +75,9 @@ class Config(Section):
     def _inherit_rules(cls, data: Any) -> Any:
         if not (isinstance(data, dict) and data.get("rules") and isinstance(data.get("stations"), list)):
             return data
-        return data | {"stations": [merged({"rules": data["rules"]}, station) for station in data["stations"]]}
+        if isinstance(data.get("trunks"), list):
+            data = data | {"trunks": [with_rules(trunk, data["rules"]) for trunk in data["trunks"]]}
+        return data | {"stations": [with_rules(station, data["rules"], whole=True) for station in data["stations"]]}
 
     @field_validator("timezone")
     @classmethod

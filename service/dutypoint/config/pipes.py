@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from dutypoint.config.base import Identifier, Section
+from dutypoint.config.rules import Rules, check_own_rules
 from dutypoint.config.source import Signal
 from dutypoint.config.units import Length
 from dutypoint.hydraulics.pipeline import Pipeline
@@ -28,6 +29,7 @@ class Pipe(Section):
     profile: tuple[tuple[Length, Length], ...] = ()
     material: Literal["pvc", "hdpe", "steel", "ductile_iron", "cast_iron", "concrete", "asbestos_cement"] | None = None
     wall: Length | None = Field(None, gt=0, le=0.5)
+    rules: Rules | None = None  # only the keys given count; see `Station.rules_for`
 
     @model_validator(mode="before")
     @classmethod
@@ -42,6 +44,7 @@ class Pipe(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        check_own_rules(self.rules, ("resistance_pct",), "a main or a trunk")
         if self.outlet is not None and self.into is not None:
             raise ValueError("give either `outlet` or `into`, not both")
         if self.sections and self.diameter is not None:

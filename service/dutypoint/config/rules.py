@@ -1,11 +1,30 @@
 """Thresholds and waiting times of the alert rules."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from dutypoint.config.base import Section
 from dutypoint.config.units import Duration
+
+Cause = Literal[
+    "pump_blockage",
+    "pump_wear",
+    "no_flow",
+    "check_valve_leak",
+    "main_fouling",
+    "gas_pocket",
+    "main_obstruction",
+    "main_burst",
+    "flow_meter",
+    "pressure_sensor",
+    "level_sensor",
+    "no_data",
+    "unknown",
+    "high_level",
+    "spill",
+    "pump_unavailable",
+]
 
 
 class Band(Section):
@@ -36,6 +55,8 @@ class Rules(Section):
     no_data_after: Duration = Field(900.0, gt=0)
     # Wait after a start or stop; by default worked out from the main's length.
     settle: Duration | None = Field(None, ge=0)
+    # These raise nothing. The list adds to that of the station and the fleet.
+    causes_off: tuple[Cause, ...] = ()
 
     @model_validator(mode="before")
     @classmethod
@@ -49,3 +70,31 @@ class Rules(Section):
             else value
             for name, value in data.items()
         }
+
+    def overruled_by(self, own: "Rules | None") -> "Rules":
+        return self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set}) if own else self
+
+
+def with_rules(part: Any, outer: Any, *, whole: bool = False) -> Any:
+    """A part of the configuration as written, with its `rules` laid over the outer ones key by key.
+
+    Unless `whole`, it takes over only `causes_off` and the other half of a band that it gives.
+    """
+    own = part.get("rules", {}) if isinstance(part, dict) else None
+    if not (outer and isinstance(outer, dict) and isinstance(own, dict)):
+        return part
+    rules = {key: value for key, value in outer.items() if whole or key == "causes_off"}
+    for key, value in own.items():
+        earlier = outer.get(key)
+        if isinstance(earlier, dict) and isinstance(value, dict):
+            value = earlier | value
+        elif isinstance(earlier, list) and isinstance(value, list):
+            value = value + [item for item in earlier if item not in value]
+        rules[key] = value
+    return part | {"rules": rules} if rules else part
+
+
+def check_own_rules(rules: Rules | None, keys: tuple[str, ...], whose: str) -> None:
+    """Refuse a key that would have no effect on this kind of asset."""
+    if rules and (others := sorted(rules.model_fields_set - {*keys, "persistence", "hysteresis", "causes_off"})):
+        raise ValueError(f"`rules.{others[0]}` does not apply to {whose}; set it in the station's `rules`")

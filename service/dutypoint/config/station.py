@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from dutypoint.config.base import Identifier, Section
 from dutypoint.config.pipes import Main
-from dutypoint.config.rules import Rules
+from dutypoint.config.rules import Rules, check_own_rules, with_rules
 from dutypoint.config.source import BIT_TABLES, Signal, Source, check_signals
 from dutypoint.config.units import (
     Area,
@@ -186,6 +186,13 @@ class Pump(Section):
     bell_mouth: BellMouth | None = None
     motor: Motor | None = None
     signals: PumpSignals = PumpSignals()
+    rules: Rules | None = None  # only the keys given count; see `Station.rules_for`
+
+    @model_validator(mode="after")
+    def _own_rules(self) -> Self:
+        keys = ("head_pct", "efficiency_pct", "specific_energy_pct", "capacity_pct", "no_flow_after")
+        check_own_rules(self.rules, keys, "a pump")
+        return self
 
     @model_validator(mode="after")
     def _sound_curve(self) -> Self:
@@ -223,6 +230,20 @@ class Station(Section):
     pumps: tuple[Pump, ...] = Field((), max_length=24)
     # Already merged with the fleet's rules.
     rules: Rules = Rules()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hand_down_rules(cls, data: Any) -> Any:
+        if not (isinstance(data, dict) and (rules := data.get("rules"))):
+            return data
+        if isinstance(data.get("pumps"), list):
+            data = data | {"pumps": [with_rules(pump, rules) for pump in data["pumps"]]}
+        return data | {"main": with_rules(data["main"], rules)} if "main" in data else data
+
+    def rules_for(self, part: str) -> Rules:
+        """Those of a pump, by its id, or of the `main`. Any other part follows the station."""
+        own = self.main.rules if part == "main" else next((pump.rules for pump in self.pumps if pump.id == part), None)
+        return self.rules.overruled_by(own)
 
     @property
     def title(self) -> str:

@@ -41,7 +41,7 @@ def capacity(model: StationModel, system: Function, healths: Sequence[float], ou
     return operating.meeting_flow(model, pumps, system, NAN) if pumps else 0.0
 
 
-def duty_capacities(model: StationModel, level: float) -> tuple[float, float]:
+def duty_capacities(model: StationModel, level: float, unable: int = 0) -> tuple[float, float]:
     """The same from the flows seen at commissioning, for the sets of pumps that ran then at or near full speed."""
 
     def best(places: Sequence[int]) -> float:
@@ -50,11 +50,11 @@ def duty_capacities(model: StationModel, level: float) -> tuple[float, float]:
         flows = [duty_flow(duty, 1.0, level) for duty in duties if duty and duty.speed_range[1] > 0.85]
         return max(flows, default=NAN) if places else 0.0
 
-    places = range(len(model.pumps))
+    places = [place for place in range(len(model.pumps)) if not unable >> place & 1]
     if not (model.duties and model.identified) or len(places) > 8:
         return NAN, NAN
     without_one = [best([other for other in places if other != place]) for place in places]
-    return best(places), min(without_one) if all(flow == flow for flow in without_one) else NAN
+    return best(places), min(without_one, default=0.0) if all(flow == flow for flow in without_one) else NAN
 
 
 def design_speed(model: StationModel, system: Function, healths: Sequence[float]) -> float:

@@ -31,7 +31,7 @@ _ALLOWED = {
 
 @cache
 def _code() -> bytes:
-    return b"".join(hashlib.sha256(path.read_bytes()).digest() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return b"".join(hashlib.sha256(path.read_bytes()).digest() for path in sorted(Path(__file__).parent.rglob("*.py")))
 
 
 def fingerprint(model: NetworkModel, *settings: object) -> bytes:

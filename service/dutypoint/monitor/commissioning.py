@@ -10,9 +10,9 @@ import numpy as np
 from dutypoint.config import Network
 from dutypoint.errors import NotEnoughDataError
 from dutypoint.monitor import fitting, operating
-from dutypoint.monitor.baselines import noted, resistance_scatter, with_baselines
+from dutypoint.monitor.baselines import Baselines, noted, resistance_scatter, with_baselines
 from dutypoint.monitor.benchmark import Benchmark, PumpBenchmark
-from dutypoint.monitor.engine import State, in_order, new_state
+from dutypoint.monitor.engine import State, in_order, new_schedules, new_state
 from dutypoint.monitor.fitting import column
 from dutypoint.monitor.ledger import Sums, new_sums
 from dutypoint.monitor.model import MainModel, NetworkModel, StationModel
@@ -20,8 +20,11 @@ from dutypoint.monitor.needs import needs
 from dutypoint.monitor.numeric import falling_root
 from dutypoint.monitor.observing import Observation, running_of
 from dutypoint.monitor.pieces import Piece
+from dutypoint.monitor.results import Shutdown
+from dutypoint.monitor.shutdowns import Schedule
+from dutypoint.monitor.signals import Signals
 from dutypoint.monitor.station import Log
-from dutypoint.samples import Batch
+from dutypoint.samples import Batch, Samples
 
 _MOST_PIECES = 150_000  # about three station-years; bounds the memory
 _FEWEST_OBSERVATIONS = 3
@@ -33,13 +36,17 @@ def commission(
     batches: Callable[[], Iterable[Batch]],
     zone: tzinfo,
     previous: Mapping[str, Benchmark] | None = None,
+    shutdowns: Sequence[Shutdown] = (),
 ) -> dict[str, Benchmark]:
-    """A benchmark for each station and trunk with enough steady running. Meter factors and ratings carry over."""
+    """A benchmark for each station and trunk with enough steady running. Meter factors and ratings carry over.
+
+    What was out of service is left out.
+    """
     blank = {
         name: Benchmark(name, meter_factor=old.meter_factor, ratings=old.ratings)
         for name, old in (previous or {}).items()
     }
-    pieces, totals = _read(NetworkModel(network, blank), batches(), zone)
+    pieces, totals, habits = _read(NetworkModel(network, blank), batches(), zone, shutdowns)
     if not pieces:
         raise NotEnoughDataError(f"{network.id}: there are no samples in that period")
     benchmarks = dict(blank)
@@ -74,29 +81,45 @@ def commission(
         ):
             sums = new_sums([totals[name], *(sums for _, _, sums in station.ledger.close(np.inf))])
             benchmark = with_baselines(station.model, station.log or Log(), sums)
-            found[name] = replace(benchmark, since=period["since"], until=period["until"])
+            baselines = benchmark.baselines | habits[name]
+            found[name] = replace(benchmark, since=period["since"], until=period["until"], baselines=baselines)
     if not found:
         raise NotEnoughDataError("; ".join(_why_not(each.model, each.log or Log()) for each in state.stations.values()))
     return found
 
 
 def _read(
-    model: NetworkModel, batches: Iterable[Batch], zone: tzinfo
-) -> tuple[list[tuple[str, Piece]], dict[str, Sums]]:
-    state = new_state(model, zone, False)
+    model: NetworkModel, batches: Iterable[Batch], zone: tzinfo, shutdowns: Sequence[Shutdown]
+) -> tuple[list[tuple[str, Piece]], dict[str, Sums], dict[str, Baselines]]:
+    schedules = new_schedules(model, shutdowns)
+    state = new_state(model, zone, False, schedules)
+    signals = {name: station.signals for name, station in state.intake.stations.items()}
     pieces: deque[tuple[str, Piece]] = deque(maxlen=_MOST_PIECES)
     for batch in batches:
         for chunk in state.intake.chunks(batch):
+            if shutdowns:
+                chunk = {name: _in_service(part, signals[name], schedules[name]) for name, part in chunk.items()}
             pieces += state.intake.take(chunk).pieces
     pieces += state.intake.flush(None)
     totals = {name: new_sums(sums for _, _, sums in ledger.close(np.inf)) for name, ledger in state.ledgers.items()}
-    return in_order(list(pieces)), totals
+    habits = {name: station.detectors.baselines() for name, station in state.intake.stations.items()}
+    return in_order(list(pieces)), totals, habits
+
+
+def _in_service(samples: Samples, signals: Signals, schedule: Schedule) -> Samples:
+    """Without the values of rows in which the station, or a pump that ran, was out of service."""
+    values = signals.matrix(samples)
+    excused = schedule.excused(samples.time, signals.mask(values, signals.running(values)))
+    if excused is None:
+        return samples
+    return Samples(samples.time, {name: np.where(excused, np.nan, column) for name, column in samples.values.items()})
 
 
 def _replay(
     network: Network, benchmarks: Mapping[str, Benchmark], pieces: Sequence[tuple[str, Piece]], zone: tzinfo
 ) -> State:
-    state = new_state(NetworkModel(network, benchmarks), zone, False)
+    model = NetworkModel(network, benchmarks)
+    state = new_state(model, zone, False, new_schedules(model))
     state.trunks.fitting = True
     for watch in state.stations.values():
         watch.log = Log()

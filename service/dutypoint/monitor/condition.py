@@ -8,9 +8,10 @@ from dutypoint.config.pipes import Trunk
 from dutypoint.config.rules import Band, Rules
 from dutypoint.monitor import causes
 from dutypoint.monitor.benchmark import Benchmark
+from dutypoint.monitor.confirmation import Confirmation, Sighting
 from dutypoint.monitor.evidence import Dependence, Evidence, Focus, Verdict, add_main
 from dutypoint.monitor.model import MainModel
-from dutypoint.monitor.numeric import NAN, otherwise
+from dutypoint.monitor.numeric import NAN, otherwise, ratio
 from dutypoint.monitor.observing import Observation
 from dutypoint.monitor.rest import RestHead, rest_head
 from dutypoint.monitor.results import Cause
@@ -48,7 +49,9 @@ class Burst:
     verdict: Verdict
     rest_before: float
     drop: float
+    loss_share: float  # of the benchmark's loss: halfway between what it was before and after
     sound_for: float = 0.0
+    confirmation: Confirmation = field(default_factory=Confirmation)
 
 
 @dataclass(slots=True)
@@ -88,6 +91,9 @@ class MainCondition:
         burst = self.burst
         if burst:
             mended = self.rest.shift > burst.rest_before - burst.drop / 3
+            # The last rest may be from before a repair, so the running has to show it too.
+            shows = not mended and observation.loss < burst.loss_share * benchmark
+            burst.confirmation.add(shows, observation.time, observation.seconds, self.loss.persistence)
             burst.sound_for = burst.sound_for + observation.seconds if mended else 0.0
             if burst.sound_for >= self.loss.persistence:
                 self.burst, changed = None, True
@@ -124,7 +130,8 @@ class MainCondition:
             return False
         if weaker != weaker and not evidence.trunk and not observation.flow > 1.02 * self._earlier_flow(observation):
             return False
-        self.burst = Burst(causes.burst(evidence, lost, drop), self.rest.shift + drop, drop)
+        halfway = ratio(usual_loss - lost / 2, observation.benchmark_loss)
+        self.burst = Burst(causes.burst(evidence, lost, drop), self.rest.shift + drop, drop, halfway)
         return True
 
     def _shifted_alike(self, latest: Observation, drop: float) -> bool:
@@ -146,6 +153,9 @@ class MainCondition:
             not track.sudden and observations[-1].time - self.rest.time < _REST_IS_RECENT
         ):
             evidence.rest_shift, evidence.rest_significant = self.rest.shift, self.rest.significant
+
+    def sightings(self) -> dict[str, Sighting]:
+        return {"burst": Sighting(self.burst.confirmation.since)} if self.burst else {}
 
     def symptoms(self) -> list[tuple[str, Focus, Track, Recent]]:
         if not self.model.judged:

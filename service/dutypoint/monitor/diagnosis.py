@@ -32,7 +32,8 @@ class Diagnosis:
         self.model = model
         self.stalls = stalls
         rules, benchmark = model.rules, model.benchmark
-        self.main: MainCondition | None = main_condition(model.main, rules, benchmark) if model.main else None
+        main_rules = model.station.rules_for("main")
+        self.main: MainCondition | None = main_condition(model.main, main_rules, benchmark) if model.main else None
         self.pumps = stalls.conditions
         self.sinking = Sinking(model.baseline("sinking"))
         self.latest = recent()
@@ -48,17 +49,34 @@ class Diagnosis:
         self.balance = new_track(_BALANCE, patient, scatter, 0.0, benchmark.until) if scatter else None
         self.balanced = recent()
         self._balance_side = 0.0
-        # Capacity comes from indicators that are already smoothed.
-        allowance = 0.0 if benchmark.since is not None else 8.0
-        self.capacity = new_track(rules.capacity_pct, rules, None, allowance, None)
-        self.required = Track(100 - allowance, 100 - allowance, 2.0, rules.persistence, rules.persistence / 3, 0.0)
-        self._capacity: tuple[list[float], float, float] = [], NAN, NAN  # its inputs, flow, and the benchmark's
+        self._watch_capacity()
         self.explanations = Explanations()
         self.leak_owner: str | None = None  # on a trunk, the station that reports the leak which all of them see
         self._joined: dict[str, Verdict] = {}
         self._root_seen = 0
         self.undecided = False  # a symptom awaits more evidence
         self.faulty: frozenset[str] = frozenset()  # instruments with a verdict against them
+
+    def _watch_capacity(self) -> None:
+        rules, benchmark = self.model.rules, self.model.benchmark
+        # Capacity comes from indicators that are already smoothed.
+        allowance = 0.0 if benchmark.since is not None else 8.0
+        self.capacity = new_track(rules.capacity_pct, rules, None, allowance, None)
+        self.required = Track(100 - allowance, 100 - allowance, 2.0, rules.persistence, rules.persistence / 3, 0.0)
+        self._capacity: tuple[list[float], float, float] = [], NAN, NAN  # its inputs, flow, and the benchmark's
+
+    def forget(self, pumps: int) -> None:
+        """Drop what is known of these pumps, and the capacity that rested on it."""
+        for mask in [mask for mask in self.pumps.sets if mask & pumps]:
+            del self.pumps.sets[mask]
+            for name in [name for name in self.explanations.verdicts if name.endswith(f"/{mask}")]:
+                del self.explanations.verdicts[name]
+        for place in self.model.members(pumps):
+            self.stalls.pumps.pop(place, None)
+        own = {f"{self.model.id}/{name}" for name in self.model.pump_ids(pumps)}
+        blamed = (self.explanations.verdicts.get(name) for name in ("capacity", "required"))
+        if all(verdict is None or verdict.asset in own for verdict in blamed):
+            self._watch_capacity()
 
     def add(self, observation: Observation) -> bool:
         """Say whether a symptom came or went."""
@@ -233,6 +251,8 @@ class Diagnosis:
         stalls = {f"stall/{place}": stall for place, stall in self.stalls.pumps.items()}
         stalls["dead_meter"] = self.stalls.meter
         found = {name: track.sighting for name, track in tracks.items() if track.phase}
+        found |= {signal: Sighting(instrument.confirmation.since) for signal, instrument in self.instruments.items()}
+        found |= {"sinking": Sighting(self.sinking.confirmed), **(self.main.sightings() if self.main else {})}
         return found | {name: Sighting(stall.confirmation.since) for name, stall in stalls.items()}
 
     def _forget_mended_leak(self) -> None:
@@ -279,7 +299,8 @@ class Diagnosis:
     def _join_effects(self, found: dict[str, tuple[int, Verdict]], tracked: dict[str, Track]) -> None:
         """One fault is one alert: what rests on a faulty instrument, or follows from a burst or a stall, joins it."""
         # A leak also upsets the well's balance, so it goes before a verdict on the level sensor.
-        roots = sorted((verdict for _, verdict in found.values()), key=lambda each: each.cause != "check_valve_leak")
+        raised = (verdict for _, verdict in found.values() if verdict.cause not in self.model.causes_off(verdict.asset))
+        roots = sorted(raised, key=lambda each: each.cause != "check_valve_leak")
         earlier, self._joined = self._joined, {}
         for name in [name for name in tracked if name in found]:
             root = next((root for root in roots if self._follows_from(name, root)), None)

@@ -106,8 +106,11 @@ class Estimator:
             return NAN
         return operating.meeting_flow(model, running, lambda flow: static + loss * (flow / usual.flow) ** 2, usual.flow)
 
-    def enter_volume(self, ledger: Ledger, cycle: Cycle, flows: list[float]) -> None:
-        """The well's balance gives the cycle's volume if it can; the flows then only share it out over time."""
+    def enter_volume(self, ledger: Ledger, cycle: Cycle, flows: list[float], judged: bool) -> None:
+        """The well's balance gives the cycle's volume if it can; the flows then only share it out over time.
+
+        Unless `judged`, the cycle adds to nothing but the volume.
+        """
         volumes = [piece.seconds * flow for piece, flow in zip(cycle.runs, flows, strict=True)]
         whole = cycle.volume()
         if whole > 0:
@@ -118,10 +121,10 @@ class Estimator:
             amounts = {"estimated_s": piece.seconds, "volume": otherwise(volume, 0.0) - piece.volume}
             if volume != volume:
                 amounts["unmeasured_s"] = piece.seconds
-            elif piece.energy == piece.energy and not self.model.metered:
+            elif judged and piece.energy == piece.energy and not self.model.metered:
                 amounts |= {"paired_volume": volume, "paired_energy": piece.energy}
             # Drawdown fails in storms, when most is pumped, so the period's mean flow needs the estimates too.
-            if flow > 0 and piece.weight and not self.model.metered:
+            if judged and flow > 0 and piece.weight and not self.model.metered:
                 # Rows beside a switch are not used, so by rows alone a short run would count for too little.
                 steady = max(piece.weight, (piece.end - piece.origin) / 1000 - self.model.settle)
                 steady = min(steady, piece.seconds)

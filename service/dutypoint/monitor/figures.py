@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from dutypoint.config import Network
 from dutypoint.hydraulics.water import UNIT_WEIGHT
-from dutypoint.monitor import capacity
+from dutypoint.monitor import capacity, spills
 from dutypoint.monitor.benchmark import Benchmark
 from dutypoint.monitor.ledger import Sums, new_sums
 from dutypoint.monitor.model import MainModel, NetworkModel, PumpModel, StationModel
@@ -15,6 +15,7 @@ from dutypoint.monitor.results import FlowOrigin, Indicators, Period, PumpIndica
 from dutypoint.monitor.sums import distrusted, trusted
 
 _KWH = 3.6e6
+_ROUNDING = 1e-3  # s
 _USUAL_EFFICIENCY = 0.6  # wire to water
 _ORIGINS: tuple[FlowOrigin, ...] = ("meter", "drawdown", "pump_curve", "rating")
 # Standard errors behind k's uncertainty: the bore, the flow by its origin, and the heads.
@@ -113,14 +114,17 @@ def _add_capacity(found: Indicators, network: NetworkModel, model: StationModel,
     resistance = ratio(sums["benchmark_loss"], sums["loss"])
     heads = [found.pumps[pump.id].head_pct for pump in model.pumps]
     full = firm = share = NAN
+    unable = _unable(model, sums)
     if model.has_head and not any(heads) and not (resistance > 0 and len(heads) > 1 and not distrusted(sums)):
         resistance = NAN
     resistance = otherwise(resistance, ratio(sums["implied_benchmark"], sums["implied_loss"]))
     if capacity.has_curves_and_system(model) and resistance > 0 and level == level and model.main:
         # A pump that was not seen in the period is taken at its benchmark.
         healths = [
-            0.0 if sums.get(f"{pump.id}/stalled") and not head else max((head or 100) / 100, 0.05)
-            for pump, head in zip(model.pumps, heads, strict=True)
+            0.0
+            if unable >> place & 1 or (sums.get(f"{pump.id}/stalled") and not head)
+            else max((head or 100) / 100, 0.05)
+            for place, (pump, head) in enumerate(zip(model.pumps, heads, strict=True))
         ]
         system = capacity.system_curve(
             network, model, level, resistance, 1 - sums["trunk_shortfall"] / sums["steady_s"]
@@ -131,9 +135,19 @@ def _add_capacity(found: Indicators, network: NetworkModel, model: StationModel,
             system = capacity.system_curve(network, model, level, 1.0)
             share = ratio(full, capacity.capacity(model, system, [1.0] * len(healths)))
     elif delivery > 0:
-        full, firm = (flow * delivery for flow in capacity.duty_capacities(model, level))
+        full, firm = (flow * delivery for flow in capacity.duty_capacities(model, level, unable))
+        share = ratio(full, capacity.duty_capacities(model, level)[0]) if unable else NAN
+    if unable and unable.bit_count() == len(model.pumps) and not sums["out_s"]:
+        full = firm = share = 0.0
     found.capacity_m3h, found.firm_capacity_m3h = known(3600 * full), known(3600 * firm)
-    found.capacity_pct = known(100 * otherwise(share, delivery))
+    found.capacity_pct = known(100 * otherwise(share, NAN if unable else delivery))
+
+
+def _unable(model: StationModel, sums: Sums) -> int:
+    """The pumps, as bits, that could not run for most of the time in which the station was in service."""
+    in_service = max(sums["covered_s"] - sums["out_s"], 0.0)
+    unable = (sums.get(f"{pump.id}/unable_s", 0.0) - sums["out_s"] for pump in model.pumps)
+    return sum(1 << place for place, seconds in enumerate(unable) if seconds > in_service / 2 + _ROUNDING)
 
 
 def add_totals(found: Indicators, model: StationModel, sums: Sums) -> None:
@@ -155,6 +169,8 @@ def add_totals(found: Indicators, model: StationModel, sums: Sums) -> None:
     )
     found.start_level_m = known(ratio(sums["start_level"], sums["start_n"]))
     found.stop_level_m = known(ratio(sums["stop_level"], sums["stop_n"]))
+    found.out_of_service_hours = sums["out_s"] / 3600
+    spills.add_figures(found, model, sums)
     for pump in model.pumps:
         _add_pump_totals(found.pumps[pump.id], pump, sums)
     if found.volume_m3 is not None:
@@ -178,7 +194,7 @@ def _add_main_excess(found: Indicators, sums: Sums) -> None:
 
 
 def _add_pump_totals(found: PumpIndicators, pump: PumpModel, sums: Sums) -> None:
-    watched = sums[f"{pump.id}/run_s"]
+    watched, found.out_of_service_hours = sums[f"{pump.id}/run_s"], sums[f"{pump.id}/out_s"] / 3600
     if watched:
         found.starts, found.run_hours = round(sums[f"{pump.id}/starts"]), sums[f"{pump.id}/run"] / 3600
         found.starts_per_hour = 3600 * found.starts / watched
@@ -192,6 +208,7 @@ def _add_pump_totals(found: PumpIndicators, pump: PumpModel, sums: Sums) -> None
 def _add_reasons(found: Indicators, model: StationModel, sums: Sums) -> None:
     faulty = distrusted(sums)
     idle = "no steady running" if sums["covered_s"] or sums["steady_s"] else "no samples"
+    idle = "out of service" if sums["out_s"] and sums["out_s"] >= sums["covered_s"] / 2 else idle
     if not model.needs:
         model.needs = needs(model)
     for key, need in model.needs.items():

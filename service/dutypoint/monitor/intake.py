@@ -1,15 +1,18 @@
-"""The stages that work on rows, for a whole network: screening, totals and cutting into pieces."""
+"""The stages that work on rows, for a whole network: screening, totals, the detectors, and cutting into pieces."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
+from dutypoint.monitor.detect.detectors import Detectors, Notice
 from dutypoint.monitor.junctions import Neighbourhood
 from dutypoint.monitor.ledger import Ledger
 from dutypoint.monitor.model import NetworkModel
 from dutypoint.monitor.pieces import Cutter, Layout, Piece
 from dutypoint.monitor.screening import Rows, Screen
+from dutypoint.monitor.shutdowns import Schedule
 from dutypoint.monitor.signals import Signals
 from dutypoint.monitor.totals import Totals
 from dutypoint.samples import Batch, Samples
@@ -20,28 +23,38 @@ _CHUNK = 16_384  # rows; small enough for the processor's cache
 @dataclass(slots=True)
 class Taken:
     pieces: list[tuple[str, Piece]] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     # Station, last good row, when the silence came to count, and the good row that ended it.
     silences: list[tuple[str, int, int, int]] = field(default_factory=list)
 
 
 class StationIntake:
-    def __init__(self, signals: Signals, neighbours: int, ledger: Ledger) -> None:
+    def __init__(self, signals: Signals, neighbours: int, ledger: Ledger, schedule: Schedule) -> None:
         self.signals = signals
         self.layout = Layout(signals, neighbours)
         self.screen = Screen(signals, neighbours)
         self.cutter = Cutter(signals, self.layout)
-        self.totals = Totals(signals)
+        self.totals = Totals(signals, schedule)
+        self.detectors = Detectors(signals, ledger, schedule)
         self.ledger = ledger
+
+    @property
+    def open_since(self) -> int | None:
+        """The earliest time to which something may yet be added."""
+        unfinished = self.screen.unfinished
+        pending = (self.cutter.open_since, unfinished, None if unfinished is None else self.detectors.levels.open_since)
+        return min((since for since in pending if since is not None), default=None)
 
     def pieces(self, rows: Rows | None) -> list[Piece]:
         return self.cutter.cut(rows, self.totals.add(rows, self.ledger)) if rows else []
 
 
 class Intake:
-    def __init__(self, network: NetworkModel, ledgers: dict[str, Ledger]) -> None:
+    def __init__(self, network: NetworkModel, ledgers: dict[str, Ledger], schedules: Mapping[str, Schedule]) -> None:
         neighbours = len(network.stations) - 1
         self.stations = {
-            name: StationIntake(Signals(model), neighbours, ledgers[name]) for name, model in network.stations.items()
+            name: StationIntake(Signals(model), neighbours, ledgers[name], schedules[name])
+            for name, model in network.stations.items()
         }
         signals = {name: station.signals for name, station in self.stations.items()}
         self._neighbourhood = Neighbourhood(signals) if neighbours else None
@@ -71,7 +84,9 @@ class Intake:
         taken = Taken()
         for name, (time, values) in matrices.items():
             station = self.stations[name]
-            rows, silences = station.screen.push(np.asarray(time, np.int64), values)
+            time = np.asarray(time, np.int64)
+            rows, silences, after_gap = station.screen.push(time, values)
+            taken.notices += station.detectors.take(time, values, after_gap)
             taken.pieces += [(name, piece) for piece in station.pieces(rows)]
             taken.silences += [(name, *silence) for silence in silences]
         self.position = max(int(time[-1]) for time, _ in matrices.values())

@@ -16,7 +16,7 @@ def new_sums(parts: Iterable[Mapping[str, float]] = ()) -> Sums:
     total: Sums = defaultdict(float)
     for part in parts:
         for key, value in part.items():
-            total[key] = max(total[key], value) if key.startswith("peak") else total[key] + value
+            total[key] = max(total.get(key, value), value) if key.startswith("peak") else total[key] + value
     return total
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dutypoint.config import Network, Pump, Station
 from dutypoint.config.pipes import Pipe
+from dutypoint.config.rules import Cause, Rules
 from dutypoint.hydraulics.friction import bore_area, head_loss, velocity_head
 from dutypoint.hydraulics.pipeline import Pipeline
 from dutypoint.hydraulics.pump import CurvePoint, PumpCurve, pump_curve
@@ -131,7 +132,7 @@ class StationModel:
         self.gauged = "pressure" in self.channels and station.gauge is not None
         self.has_drawdown = "level" in self.channels and bool(station.well.plan_area or station.well.volumes)
         self.has_head = self.gauged and "level" in self.channels and station.well.floor is not None
-        signalled = {channel.pump for channel in station.channels}
+        signalled = {channel.pump for channel in station.channels if channel.kind not in ("fault", "available")}
         # Whether it is known which pumps run. If not, the station counts as one unnamed pump.
         self.identified = len(station.pumps) == 1 or (
             bool(station.pumps) and all(pump.id in signalled for pump in station.pumps)
@@ -173,6 +174,20 @@ class StationModel:
 
     def names(self, mask: int) -> tuple[str, ...]:
         return tuple(self.pumps[place].id for place in self.members(mask))
+
+    def pump_ids(self, bits: int) -> list[str]:
+        """Like `names`, but also where it is not known which pumps run."""
+        return [pump.id for place, pump in enumerate(self.pumps) if bits >> place & 1]
+
+    def rules_of(self, mask: int) -> Rules:
+        """A pump's own rules if it runs alone, else the station's."""
+        members = self.members(mask)
+        return self.station.rules_for(self.pumps[members[0]].id) if len(members) == 1 else self.rules
+
+    def causes_off(self, asset: str) -> tuple[Cause, ...]:
+        owner, _, part = asset.partition("/")
+        trunk = next((trunk for trunk in self.network.trunks if trunk.id == owner), None)
+        return (self.network.rules_for(trunk) if trunk else self.station.rules_for(part)).causes_off
 
     def baseline(self, name: str) -> tuple[float, float] | None:
         return self.benchmark.baselines.get(name)

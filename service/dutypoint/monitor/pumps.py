@@ -86,7 +86,7 @@ class PumpConditions:
         return changed
 
     def _new_track(self, mask: int, name: str) -> Track:
-        model, rules = self.model, self.model.rules
+        model, rules = self.model, self.model.rules_of(mask)
         band = {
             "head": rules.head_pct,
             "efficiency": rules.efficiency_pct,

@@ -11,6 +11,7 @@ _LEARNING = 12  # readings that stand in for a benchmark
 _SLOWEST_SINK = 0.04 / 3600  # m/s
 _SMALLEST_FALL = 0.07  # m; the tail of a surge can give less
 _POOLED = 12  # rests
+_PLAIN = 6.0  # standard errors between a leak and none, so that the line halfway is three from each
 
 
 @dataclass(slots=True)
@@ -85,6 +86,9 @@ class Sinking:
     noise: float = 0.0
     sound_rests: int = 0
     active: bool = False
+    confirmed: int | None = None  # rests that all lie after this time show it
+    _fresh: list[Sag] = field(default_factory=list)
+    _fresh_since: int = 0
 
     def add(self, piece: Piece) -> None:
         if self.origin != piece.origin:
@@ -119,7 +123,22 @@ class Sinking:
         if self.streak or sag.rate - usual > 1.5 * error or self.active:
             self._pool(usual, max(scatter, 1.0))
         self.sound_rests = 0 if self.streak else self.sound_rests + 1
+        self._confirm(sag, rest.start, usual, max(scatter, 1.0))
         return sag
+
+    def _confirm(self, sag: Sag, start: int, usual: float, scatter: float) -> None:
+        """Gather rests until they can tell the leak from none, and let them."""
+        if not self.rate > 0:
+            self._fresh = []
+            return
+        self._fresh_since = self._fresh_since if self._fresh else start
+        self._fresh.append(sag)
+        weights = [1 / (each.error * scatter) ** 2 for each in self._fresh]
+        if len(weights) >= 2 and (self.rate * math.sqrt(sum(weights)) >= _PLAIN or len(weights) >= 4 * _POOLED):
+            rate = sum(weight * (each.rate - usual) for weight, each in zip(weights, self._fresh, strict=True))
+            if rate / sum(weights) > max(self.rate / 2, _PLAIN / 2 / math.sqrt(sum(weights))):
+                self.confirmed = self._fresh_since
+            self._fresh = []
 
     def _pool(self, usual: float, scatter: float) -> None:
         """One rest's slope is mostly noise, so take as many of the latest as make the plainest case."""

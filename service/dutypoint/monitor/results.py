@@ -6,25 +6,9 @@ Field names carry their unit and are the keys of the JSON interfaces and of the 
 from dataclasses import dataclass, field
 from typing import Literal
 
+from dutypoint.config.rules import Cause as Cause
+
 Phase = Literal["unknown", "green", "orange", "red"]
-Cause = Literal[
-    "pump_blockage",
-    "pump_wear",
-    "no_flow",
-    "check_valve_leak",
-    "main_fouling",
-    "gas_pocket",
-    "main_obstruction",
-    "main_burst",
-    "flow_meter",
-    "pressure_sensor",
-    "level_sensor",
-    "no_data",
-    "unknown",
-    "high_level",
-    "spill",
-    "pump_unavailable",
-]
 WellState = Literal["high", "spill"]
 Outcome = Literal["repaired", "false_alarm", "other_cause"]
 # Why a well rose: one of these, or the cause of the fault that was open.

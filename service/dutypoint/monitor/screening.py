@@ -56,8 +56,11 @@ class Screen:
     def unfinished(self) -> int | None:
         return None if self._finished else self.last_time
 
-    def push(self, time: Times, values: Floats) -> tuple[Rows | None, list[tuple[int, int, int]]]:
-        """The rows now finished, and each silence that has ended as (last good row, when it counted, next good row)."""
+    def push(self, time: Times, values: Floats) -> tuple[Rows | None, list[tuple[int, int, int]], Flags]:
+        """The rows now finished, the silences that have ended, and which of the new rows follow a gap.
+
+        A silence is (last good row, when it counted, next good row).
+        """
         first = self.last_time is None
         joined = np.concatenate((self._time, time))
         intervals = (joined[1:] - joined[:-1]) * 1e-3
@@ -79,7 +82,7 @@ class Screen:
         start = 1 + self._finished
         self._time, self._values = joined[-2:].copy(), values[:, -2:].copy()
         self._gap, self._finished, self.last_time = bool(gap[-1]), False, int(time[-1])
-        return self._finish(joined, values, gap, hold, known, start), silences
+        return self._finish(joined, values, gap, hold, known, start), silences, gap[1:]
 
     def flush(self, until: int | None) -> Rows | None:
         """Finish the last row at the end of a history, or if by `until` the wait has become a gap."""

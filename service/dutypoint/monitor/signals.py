@@ -26,7 +26,7 @@ class Signals:
         self.spike_share = [{"level": 0.0, "pressure": 0.05}.get(channel.kind, 0.12) for channel in channels]
         smallest_top = min((pump.top_flow for pump in model.pumps if pump.points), default=np.nan)
         self.least_flow = 0.08 * model.main.area if model.main else otherwise(0.04 * smallest_top, 2e-4)
-        self._witnesses = [self._run_witnesses(pump) for pump in model.pumps]
+        self.witnesses = [self._run_witnesses(pump) for pump in model.pumps]
         self.speed_rows = [self.row.get(f"{pump.id}_speed") for pump in model.pumps]
         self.meter_rows = [self.row.get(f"{pump.id}_flow") for pump in model.pumps]
         self.power_rows = [self._power_row(pump) for pump in model.pumps]
@@ -63,8 +63,8 @@ class Signals:
 
     def running(self, values: Floats) -> Floats:
         """One row per pump: 1, 0 or NaN. A bad run signal is replaced by the next best witness."""
-        running = np.full((len(self._witnesses), values.shape[1]), np.nan)
-        for state, witnesses in zip(running, self._witnesses, strict=True):
+        running = np.full((len(self.witnesses), values.shape[1]), np.nan)
+        for state, witnesses in zip(running, self.witnesses, strict=True):
             for row, above in witnesses:
                 np.copyto(state, np.sign(values[row] - above).clip(0), where=state != state)
                 if not np.isnan(state).any():

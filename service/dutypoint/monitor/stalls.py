@@ -190,16 +190,17 @@ class Stalls:
             stall.expected_rise = main.loss(self._expected_flow(piece, piece.mask, rest_head)) if main else NAN
             stall.power = NAN if where is None else piece.more[where]
             stall.level_rate = run.rate if run else NAN
-        self._count(stall, True, piece)
+        self._count(stall, True, piece, 1 << place)
 
     def _release(self, place: int, piece: Piece) -> None:
         if place in self.pumps:
-            self._count(self.pumps[place], False, piece)
+            self._count(self.pumps[place], False, piece, 1 << place)
             if not self.pumps[place].seconds:
                 del self.pumps[place]
 
-    def _count(self, stall: Stall, stalled: bool, piece: Piece) -> None:
-        before, limit = stall.active, self.model.rules.no_flow_after
+    def _count(self, stall: Stall, stalled: bool, piece: Piece, mask: int = 0) -> None:
+        """`mask` is the pump that the stall is of, whose own rules then hold."""
+        before, limit = stall.active, self.model.rules_of(mask).no_flow_after
         stall.confirmation.add(stalled, piece.end, piece.seconds, limit)
         if stalled:
             # The settling time after the start counts too, if nothing moved at its end.

@@ -4,20 +4,22 @@ import math
 from dataclasses import dataclass, field
 
 from dutypoint.monitor import spills
-from dutypoint.monitor.alerts import AlertBook
+from dutypoint.monitor.detect.detectors import Change, Detectors
 from dutypoint.monitor.diagnosis import Diagnosis
 from dutypoint.monitor.drawdown import Cycle, Cycles, fill_of, trust_in
 from dutypoint.monitor.estimates import Estimator
 from dutypoint.monitor.ledger import Ledger
-from dutypoint.monitor.model import NetworkModel, StationModel
+from dutypoint.monitor.model import NetworkModel
 from dutypoint.monitor.needs import has_flow
 from dutypoint.monitor.numeric import NAN, otherwise
 from dutypoint.monitor.observing import Observation, drawdown_flows, observe, speeds_of
 from dutypoint.monitor.pieces import Layout, Piece
 from dutypoint.monitor.pumps import PumpConditions
 from dutypoint.monitor.rest import Sag
-from dutypoint.monitor.results import Alert, FlowOrigin, OperatingPoint
-from dutypoint.monitor.signals import UNKNOWN
+from dutypoint.monitor.results import Alert, FlowOrigin, OperatingPoint, Spill
+from dutypoint.monitor.shutdowns import Out, Schedule
+from dutypoint.monitor.signals import UNKNOWN, Signals
+from dutypoint.monitor.situation import Situation
 from dutypoint.monitor.stalls import Stalls
 from dutypoint.monitor.sums import add_observation, add_share
 from dutypoint.monitor.timing import Timing
@@ -41,19 +43,21 @@ class StationWatch:
     def __init__(
         self,
         network: NetworkModel,
-        model: StationModel,
         layout: Layout,
-        least_flow: float,
+        signals: Signals,
         ledger: Ledger,
         trunks: Trunks,
+        schedule: Schedule,
     ) -> None:
-        self.model = model
+        self.model = model = signals.model
+        self._schedule = schedule
         self.layout = layout
         self.ledger = ledger
         self.trunks = trunks
-        self.stalls = Stalls(model, layout, least_flow, PumpConditions(model))
+        self.stalls = Stalls(model, layout, signals.least_flow, PumpConditions(model))
         self.diagnosis = Diagnosis(network, model, self.stalls)
-        self.book = AlertBook(model.id)
+        self.situation = Situation(model, ledger, [trunks.watches[name].book for name in model.path])
+        self.book = self.situation.book
         inlet = model.station.well.inlet or math.inf
         self.cycles = Cycles(inlet) if model.has_drawdown else None
         self.estimates = not model.metered and has_flow(model)
@@ -80,7 +84,10 @@ class StationWatch:
     def take(self, piece: Piece) -> None:
         if piece.start < self._last_drawdown:
             self._last_drawdown = piece.start
-        if piece.weight and piece.mask >= 0:
+        excused = self._excused(piece)
+        if excused:
+            self.previous = self._last_rest = None
+        elif piece.weight and piece.mask >= 0:
             if self.previous and (self.previous.mask == 0) != (piece.mask == 0):
                 self._switched(self.previous, piece)
             moved = self._rest(piece) if piece.mask == 0 else self._run(piece)
@@ -95,7 +102,7 @@ class StationWatch:
         elif piece.mask > 0 and (self.estimates or "flow" not in self._trusted):
             self._settle(Cycle([piece]))
         if self.timing:
-            self._keep_time(self.timing, piece)
+            self._keep_time(self.timing, piece._replace(mask=UNKNOWN) if excused else piece)
         if piece.broken:
             self.previous = self._last_rest = None
         if "flow" not in self._trusted and piece.mask == 0:
@@ -105,31 +112,52 @@ class StationWatch:
                 piece.start, piece.end, {f"withheld_{name}": piece.seconds for name in _INSTRUMENTS - self._trusted}
             )
 
+    def _excused(self, piece: Piece) -> bool:
+        return self._schedule.excuses(piece.start, piece.end, piece.mask)
+
+    def note(self, now: int, change: Change) -> list[Spill]:
+        """Take what a detector has found, or a change in what is out of service."""
+        self.situation.count_until(now)
+        if isinstance(change, Out) and change != self.situation.out:
+            self._start_afresh(self.situation.out, change)
+            self.review(now, False)
+        return self.situation.note(change)
+
+    def _start_afresh(self, was: Out, out: Out) -> None:
+        """Work on an asset may have changed anything, so what was known of it is dropped."""
+        if was.station != out.station:
+            self.stalls = Stalls(self.model, self.layout, self.stalls.least_flow, PumpConditions(self.model))
+            self.diagnosis = Diagnosis(self.diagnosis.network, self.model, self.stalls)
+            self.trunks.excuse(self.model.id, out.station)
+        elif pumps := was.pumps ^ out.pumps:
+            self.diagnosis.forget(pumps)
+
     def review(self, now: int, speak: bool) -> list[Alert]:
         """Diagnose after any change of symptom, and now and then while there is one."""
         self.stalls.changed = False
         self.diagnosis.leak_owner = self.trunks.leak_owner
-        symptoms = self.diagnosis.symptoms(now)
+        symptoms = self.situation.diagnosed = self.diagnosis.symptoms(now)
         faulty = self.diagnosis.faulty
         self._trusted = _INSTRUMENTS - faulty if faulty else _INSTRUMENTS
         if self.model.path:
             self.trunks.hear(
                 self.model.id, {verdict.cause for _, verdict in symptoms.values()}, self.diagnosis.explanations.causes
             )
-        alerts = (
-            self.book.update(now, symptoms, self.diagnosis.is_sound, self.overflow_minutes(self.previous))
-            if speak
-            else []
-        )
+        alerts = self.speak(now) if speak else []
         self.next_review = self._when_next(now, speak)
         return alerts
 
-    def open_alerts(self) -> list[Alert]:
-        return self.book.as_now(self.diagnosis.sightings()) if self.book.entries else []
+    def speak(self, now: int) -> list[Alert]:
+        return self.situation.speak(now, self.diagnosis.is_sound, self.overflow_minutes(self.previous))
+
+    def open_alerts(self, now: int, detectors: Detectors) -> list[Alert]:
+        well = detectors.levels.now(self.situation.unable)
+        return self.situation.open_alerts(now, well, detectors.availability.now(), self.diagnosis.sightings())
 
     def _when_next(self, now: int, spoken: bool) -> int:
         persistence = self.model.rules.persistence
-        youngest = max((entry.alert.raised if entry.symptoms else now for entry in self.book.entries), default=None)
+        faults = (entry for entry in self.book.entries if entry.fault)
+        youngest = max((entry.alert.raised if entry.symptoms else now for entry in faults), default=None)
         if not spoken or self.diagnosis.undecided:
             return now + 1
         if youngest is None:
@@ -167,6 +195,8 @@ class StationWatch:
 
     def _check_instruments(self, piece: Piece) -> None:
         for signal, instrument in self.diagnosis.instruments.items():
+            if signal == "level" and self.situation.well.state and not math.isnan(piece.level):
+                continue  # at a weir, or at the end of its range, a sound sensor stands still
             if signal == "level":
                 value, variance = piece.level, (piece.stored2 - piece.stored**2) / self._area_at(piece) ** 2
             elif signal == "pressure":
@@ -271,6 +301,8 @@ class StationWatch:
 
     def preview(self, piece: Piece) -> Observation | None:
         """The unfinished piece, for the status alone."""
+        if self._excused(piece):
+            return None
         if not (piece.mask > 0 and piece.rows >= 2 and not piece.lone and piece.flow > self.stalls.least_flow):
             return None
         flow = math.sqrt(piece.flow2)
@@ -354,16 +386,17 @@ class StationWatch:
             (piece, *drawdown_flows(self.model, piece, flow), error)
             for piece, (flow, error) in zip(cycle.runs, flows, strict=True)
         ]
+        judged = not any(self._excused(piece) for piece in cycle.runs)
         for piece, mean, root_mean_square, error in drawn:
-            if mean > 0 and not self.model.metered:
+            if mean > 0 and judged and not self.model.metered:
                 self._last_drawdown = piece.end
                 self._measure(piece, root_mean_square, "drawdown", error)
         # Only now is the pumps' health that of the whole cycle.
         for piece, mean, _, error in drawn:
-            if mean > 0:
+            if mean > 0 and judged:
                 self.estimator.learn(piece, self.stalls.as_they_are(piece, lately=False), mean, error)
         estimates = [mean if mean > 0 else self._estimate(piece) for piece, mean, _, _ in drawn]
-        self.estimator.enter_volume(self.ledger, cycle, estimates)
+        self.estimator.enter_volume(self.ledger, cycle, estimates, judged)
 
     def _credit(self, cycle: Cycle, flows: list[tuple[float, float]]) -> None:
         waiting, self._uncredited = self._uncredited, []
@@ -379,7 +412,7 @@ class StationWatch:
         running = [each for each in self.stalls.as_they_are(piece, lately=False) if not self.stalls.stalled(each[0])]
         flow, origin = self.estimator.flow(piece, running, "pressure" in self._trusted)
         # Such a flow judges the main only where there is nothing better.
-        overdue = piece.end - self._last_drawdown > _WITHOUT_DRAWDOWN
+        overdue = piece.end - self._last_drawdown > _WITHOUT_DRAWDOWN and not self._excused(piece)
         if flow > 0 and origin and overdue and not self.model.metered and piece.rows > piece.lone:
             self._measure(piece, flow, origin)
         if flow > 0 and origin and (overdue or piece.mask not in self.estimator.flows):
@@ -392,7 +425,7 @@ class StationWatch:
     def overflow_minutes(self, piece: Piece | None) -> float | None:
         if piece is None or "level" not in self._trusted:
             return None
-        return spills.overflow_minutes(self.model, self.layout, piece, bool(self.stalls.pumps))
+        return spills.overflow_minutes(self.model, self.layout, piece, bool(self.stalls.pumps), self.situation.unable)
 
     def inflow(self, piece: Piece | None) -> float:
         if piece is None or not self._trusted >= {"level", "flow"}:

@@ -21,11 +21,12 @@ _ENERGY = ("power", "expected_power")
 _DUTY = ("delivered", "expected", "implied_loss", "implied_benchmark")
 _HEAD = ("head_s", "head", "judged_head", "benchmark_head", "hydraulic", "hydraulic_power", "implied", "implied_power")
 _FLOW = ("trunk_shortfall", "steady_s", "flow", "peak_flow", "speed", "speed_s", "curve_power", "drawn_power")
+_LEVELS = ("level", "level_s", "start_level", "start_n", "stop_level", "stop_n", "peak_level")
 # The sums that rest on each instrument, a pump's without its id.
 _RESTING_ON = {
     "flow": {*_MAIN, *_ENERGY, *_DUTY, *_HEAD, *_FLOW, "paired_volume", "paired_energy"},
     "pressure": {*_MAIN, *_ENERGY, *_HEAD, "rest_s", "rest_head"},
-    "level": {*_ENERGY, *_DUTY, *_HEAD, "level", "level_s", "start_level", "start_n", "stop_level", "stop_n"},
+    "level": {*_ENERGY, *_DUTY, *_HEAD, *_LEVELS},
 }
 
 
@@ -108,6 +109,8 @@ def trusted(sums: Mapping[str, float]) -> Sums:
     dropped = {key for signal in distrusted(sums) for key in _RESTING_ON[signal]}
     if sums.get("withheld_level") and sums.get("drawdown"):
         dropped |= _RESTING_ON["flow"] - {"paired_volume", "paired_energy"}
+    if sums.get("well_doubted"):
+        dropped |= {"peak_level", "spills", "spill_s"}
     kept = new_sums()
     kept.update(
         {key: value for key, value in sums.items() if key.rpartition("/")[2] not in dropped} if dropped else sums

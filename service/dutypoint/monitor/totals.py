@@ -4,13 +4,15 @@ import numpy as np
 
 from dutypoint.monitor.ledger import Ledger
 from dutypoint.monitor.screening import Rows
+from dutypoint.monitor.shutdowns import Schedule
 from dutypoint.monitor.signals import Signals
 from dutypoint.samples import Floats
 
 
 class Totals:
-    def __init__(self, signals: Signals) -> None:
-        self._signals = signals
+    def __init__(self, signals: Signals, schedule: Schedule) -> None:
+        self._signals, self._schedule = signals, schedule
+        self._well = [signals.row[name] for name in ("level", "high_float", "spill") if name in signals.row]
         pumps = [pump.id for pump in signals.model.pumps]
         self._powered = [found for found in signals.power_rows if found]
         self._all_powered = bool(pumps) and len(self._powered) == len(pumps)
@@ -18,12 +20,12 @@ class Totals:
         amounts = ["volume", "energy", "paired_volume", "paired_energy"]
         amounts += [f"{name}/run" for name in pumps] + [f"{name}/energy" for name in powered]
         # With each amount goes the time for which it was known, so that unknown never reads as zero.
-        self._keys = [*amounts, *(f"{key}_s" for key in amounts), "covered_s"]
+        self._keys = [*amounts, *(f"{key}_s" for key in amounts), "well_s", "covered_s"]
         self._start_keys = [f"{name}/starts" for name in pumps]
 
     def add(self, rows: Rows, ledger: Ledger) -> Floats:
         """Enter the rows in the ledger, and return the station's power."""
-        count, pumps = len(self._keys) // 2, len(rows.running)
+        count, pumps = len(self._keys) // 2 - 1, len(rows.running)
         rates = np.empty((len(self._keys), len(rows.time)))
         for rate, (row, factor) in zip(rates[4 + pumps : count], self._powered, strict=True):
             np.multiply(rows.values[row], factor, out=rate)
@@ -31,9 +33,12 @@ class Totals:
         rates[0], rates[1], rates[4 : 4 + pumps] = rows.flow, power, rows.running
         # Specific energy needs both over the same rows.
         rates[2], rates[3] = rows.flow + 0 * power, power + 0 * rows.flow
+        if (excused := self._schedule.excused(rows.time, rows.mask)) is not None:
+            rates[2:4, excused] = np.nan
         unknown = np.isnan(rates[:count])
-        np.logical_not(unknown, out=rates[count:-1], casting="unsafe")
+        np.logical_not(unknown, out=rates[count:-2], casting="unsafe")
         np.copyto(rates[:count], 0.0, where=unknown)
+        rates[-2] = ~np.isnan(rows.values[self._well]).all(axis=0)
         rates[-1] = ~np.isnan(rows.values[: len(self._signals.names)]).all(axis=0)
         self._enter(rows, rates, ledger)
         return power

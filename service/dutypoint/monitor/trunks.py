@@ -32,6 +32,7 @@ class TrunkWatch:
     main: MainCondition
     ledger: Ledger
     book: AlertBook
+    causes_off: tuple[Cause, ...]
     explanations: Explanations = field(default_factory=Explanations)
     next_review: int = 0
     log: list[Observation] | None = None
@@ -50,7 +51,8 @@ class TrunkWatch:
             self.log.append(observation)
 
     def open_alerts(self) -> list[Alert]:
-        return self.book.as_now({name: track.sighting for name, _, track, _ in self.main.symptoms() if track.phase})
+        sightings = {name: track.sighting for name, _, track, _ in self.main.symptoms() if track.phase}
+        return self.book.as_now(sightings | self.main.sightings())
 
     def review(self, now: int) -> list[Alert]:
         if now < self.next_review:
@@ -63,7 +65,11 @@ class TrunkWatch:
             verdict = self.explanations.of(name, track, lambda found=evidence: causes.explain(found))  # type: ignore[misc]
             if verdict:
                 symptoms[name] = track.phase, verdict
-        return self.book.update(now, symptoms, lambda _: self.main.loss.sound_for >= self.main.loss.persistence)
+        symptoms = {name: each for name, each in symptoms.items() if each[1].cause not in self.causes_off}
+        dropped = self.book.drop(now, lambda _, cause: cause in self.causes_off)
+        return dropped + self.book.update(
+            now, symptoms, lambda _: self.main.loss.sound_for >= self.main.loss.persistence
+        )
 
 
 @dataclass(slots=True)
@@ -79,21 +85,20 @@ class Junction:
 class Trunks:
     def __init__(self, network: NetworkModel, ledgers: dict[str, Ledger]) -> None:
         self.network = network
-        rules = network.network.stations[0].rules
-        # Neighbours' surges reach a trunk all the time, so it is given longer.
-        rules = rules.model_copy(update={"persistence": 2 * rules.persistence})
-        self.watches = {
-            name: TrunkWatch(
-                name, network, main_condition(trunk.main, rules, trunk.benchmark), ledgers[name], AlertBook(name)
+        self.watches = {}
+        for trunk in network.network.trunks:
+            model, rules = network.trunks[trunk.id], network.network.rules_for(trunk)
+            main = main_condition(model.main, rules, model.benchmark)
+            self.watches[trunk.id] = TrunkWatch(
+                trunk.id, network, main, ledgers[trunk.id], AlertBook(trunk.id), rules.causes_off
             )
-            for name, trunk in network.trunks.items()
-        }
         self.rest_shifts: dict[str, float] = {}  # each gauge's head with the whole network at rest, from its reference
         self.rest_references: dict[str, float] = {}
         self.fitting = False  # while benchmarks are fitted, no main can be expected to match its own
         self.leak_owner: str | None = None
         self.misreading: set[str] = set()  # stations whose flow meter is at fault
         self.suspect: set[str] = set()  # stations whose gauge cannot be a witness
+        self._out: set[str] = set()  # nor can that of a station out of service, whose main may be shut off
         self._witnessed: dict[tuple[str, str], int] = {}
         self._unwitnessed_excess: dict[str, tuple[int, float]] = {}
 
@@ -105,6 +110,10 @@ class Trunks:
             self.leak_owner = station
         elif self.leak_owner == station and "check_valve_leak" not in causes_found:
             self.leak_owner = None
+
+    def excuse(self, station: str, out: bool) -> None:
+        (self._out.add if out else self._out.discard)(station)
+        self.rest_shifts.pop(station, None)
 
     def resistance(self, model: StationModel, flow: float) -> float:
         """The benchmark loss of a station's trunks ÷ their present loss."""
@@ -171,7 +180,7 @@ class Trunks:
         common = self.common_shift() if self.rest_shifts else 0.0
         for neighbour, place in zip(neighbours, layout.neighbour_heads, strict=True):
             flowing = next((name for name in neighbour.path if flows[name] > 0), None)
-            if flowing and piece.more[place] == piece.more[place] and neighbour.id not in self.suspect:
+            if flowing and piece.more[place] == piece.more[place] and neighbour.id not in self.suspect | self._out:
                 own = self.rest_references.get(neighbour.id, 0.0) + self.rest_shifts.get(neighbour.id, common) - common
                 readings.setdefault(flowing, []).append(piece.more[place] - own)
         return readings
