@@ -9,7 +9,7 @@ from dutypoint.cli import main
 from dutypoint.collect.mistakes import Snapshot, configuration_mistakes
 from dutypoint.collect.plausibility import doubt
 from dutypoint.config import parse_config
-from dutypoint.config.assembly import laid_over
+from dutypoint.config.fleet import merged
 from dutypoint.simulator.plc import plcs_in_thread
 from tests.support.servers import free_port
 
@@ -35,7 +35,7 @@ PUMPING = {"level": 1.23, "pressure": 24 * 9810, "flow": 0.02, "p1_running": 1, 
 
 
 def loaded(**changes):
-    config = parse_config({"stations": [laid_over(STATION, changes)]})
+    config = parse_config({"stations": [merged(STATION, changes)]})
     return config.networks[0], config.stations[0]
 
 
@@ -131,7 +131,7 @@ def test_live_values_indicators_and_store(check, source):
 def test_failure_16_wrong_type_or_order_shows_every_decoding(check, source, really, written):
     with plcs_in_thread([loaded(source=source, signals={"level": really})[1]]) as plcs:
         plcs.set("mill-lane", AT_REST)
-        stations = [laid_over(STATION, {"source": source, "signals": {"level": written}})]
+        stations = [merged(STATION, {"source": source, "signals": {"level": written}})]
         code, result = check(stations, "--json")
         _, text = check(stations)
     level, pressure, *_ = result["stations"][0]["signals"]

@@ -56,6 +56,13 @@ class Energy(Section):
     emission: Emission | None = Field(None, ge=0)  # kg of CO2 per kWh
 
 
+def merged(base: Any, override: Any) -> Any:
+    """Lay one YAML value over another: mappings merge key by key, anything else is replaced."""
+    if not (isinstance(base, dict) and isinstance(override, dict)):
+        return override
+    return base | {key: merged(base.get(key), value) for key, value in override.items()}
+
+
 class Config(Section):
     timezone: str = "UTC"
     units: Literal["metric", "us"] = "metric"  # for what people read; JSON and series keep their own
