@@ -138,7 +138,9 @@ class Engine:
     def _feed(self, watch: Watch, *, checkpoint: bool = False) -> bool:
         if watch.monitor is None or watch.is_waiting(self._now):
             return False
-        return self._guarded(watch, lambda: watch.feed(self._now, self._recorder, self._closed.keys(), checkpoint=checkpoint))
+        return self._guarded(
+            watch, lambda: watch.feed(self._now, self._recorder, self._closed.keys(), checkpoint=checkpoint)
+        )
 
     def _open(self, watch: Watch) -> int | None:
         # After one failure the stored state is tried. After two, it or the stored samples may be the cause.
