@@ -7,6 +7,8 @@ import sys
 import pytest
 
 from dutypoint.config import load_config
+from dutypoint.notify import take_out_of_service
+from dutypoint.store import Store
 from tests.support.exports import FLOWS, HEADER, rows, save, text
 
 CONFIG = """\
@@ -129,3 +131,35 @@ def test_a_draft_tells_stations_pumps_and_near_relatives_apart(run, tmp_path):
     names = {station.id: [channel.name for channel in station.channels] for station in stations}
     assert names == {"n1": ["level", "p2_speed", "p2_power"], "s7": ["level", "flow"]}
     assert stations[0].pumps[0].rated_speed == (60, "Hz")
+
+
+def spilling(tmp_path):
+    """A well of 10 m² rises 6 cm a minute from 1 m, with its pump off, and stands over its weir for 26 minutes."""
+    well = "    well: {area: 10 m2, overflow: 3 m}\n    signals: {level"
+    save(tmp_path, CONFIG.replace("    signals: {level", well), "dutypoint.yaml")
+    levels = [min(1 + 0.06 * minute, 3.04) for minute in range(60)] + [1.0] * 5
+    lines = [f"2036-04-13T{8 + at // 60:02}:{at % 60:02}:00Z,{level:.2f},0,0" for at, level in enumerate(levels)]
+    save(tmp_path, "\n".join(["time,LT01,FT01,P1_RUN", *lines]))
+
+
+def test_a_spill_is_in_the_json_the_text_and_the_page(run, tmp_path):
+    spilling(tmp_path)
+    document = json.loads(run("analyse", "export.csv", "--json")[1])
+    [station], [alert] = document["stations"], document["alerts"]
+    [spill] = station["spills"]
+    assert (alert["cause"], alert["phase"], station["totals"]["spills"]) == ("spill", "red", 1)
+    assert (spill["spill_start"], spill["cause"]) == ("2036-04-13T08:34:00Z", "no_pump_running")
+    assert (spill["spill_hours"], spill["volume_m3"]) == pytest.approx((26 / 60, 26 * 0.6))
+    printed = run("analyse", "export.csv", "--html", "page.html")[1]
+    for shown in (printed, (tmp_path / "page.html").read_text()):
+        assert all(words in shown for words in ("Spills and near misses", "No pump running", "15.6 m³"))
+
+
+def test_what_the_store_has_as_out_of_service_is_not_judged(run, tmp_path):
+    spilling(tmp_path)
+    day = 2_091_657_600_000  # 2036-04-13
+    with Store(tmp_path / "data") as store:
+        config = load_config(tmp_path / "dutypoint.yaml")
+        take_out_of_service(store, config, "mill", day, day + 86_400_000, "Relining", "operator")
+    document = json.loads(run("analyse", "export.csv", "--json", "--data-dir", "data")[1])
+    assert (document["alerts"], document["stations"][0]["spills"][0]["cause"]) == ([], "out_of_service")

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dutypoint.monitor import Monitor, commission
-from dutypoint.monitor.results import Output
+from dutypoint.monitor.results import Output, Shutdown
 from dutypoint.samples import Samples
 from dutypoint.simulator import DAY, HOUR, START, Fault, Kind, Sampling, draw_site, simulate
 
@@ -22,16 +22,28 @@ SITES = {
     "unmetered": [Kind(meter=False, volume_table=True)],
     "run signals": [Kind(meter=False, gauge=False, level=False, power=None)],
     "shared": [Kind("s1"), Kind("s2", drive="variable")],
+    "spilling": [Kind(switches=("high_float", "spill", "fault"), high=True)],
+    "spilling on a trunk": [Kind("s1"), Kind("s2", switches=("high_float",), level=False)],
 }
+SHUTDOWNS = [
+    Shutdown(1, "s1", "s1/p1", SINCE + 31 * HOUR + 1234, SINCE + 33 * HOUR, "", ""),
+    Shutdown(2, "s1", "s1", SINCE + 21 * HOUR, SINCE + 21 * HOUR + 600_000, "", ""),
+]
 
 
 @cache
 def case(name):
-    site = draw_site(5, *SITES[name], trunks=int(name == "shared"))
+    site = draw_site(5, *SITES[name], trunks=int(len(SITES[name]) > 1))
     faults = [
         Fault("pump_blockage", SINCE + 7 * HOUR, 0.25, repair=SINCE + 30 * HOUR),
         Fault("no_data", SINCE + 20 * HOUR, repair=SINCE + 22 * HOUR),
     ]
+    if "spilling" in name:
+        faults += [
+            Fault("storm", SINCE + 13 * HOUR, 2.0, ramp=HOUR, repair=SINCE + 16 * HOUR),
+            Fault("power_cut", SINCE + 19 * HOUR, repair=SINCE + 25 * HOUR),
+            Fault("pump_trip", SINCE + 34 * HOUR, pump="p2", manner=0.5),
+        ]
     run = simulate(site, days=4, faults=faults, sampling=Sampling(every=15, on_change=name == "variable"))
     benchmarks = commission(site.network, lambda: [run.between(None, SINCE)], site.config.zone)
     random, batch = np.random.default_rng(1), {}
@@ -47,14 +59,16 @@ def fed(name, cuts, live=False, restart=False, until=UNTIL):
     site, benchmarks, batch = case(name)
 
     def monitor(checkpoint=None):
-        return Monitor(site.network, benchmarks, site.config.zone, detail=True, checkpoint=checkpoint)
+        shutdowns = SHUTDOWNS if "spilling" in name else ()
+        zone = site.config.zone
+        return Monitor(site.network, benchmarks, zone, detail=True, checkpoint=checkpoint, shutdowns=shutdowns)
 
     current, output = monitor(), Output()
     for start, end in zip([None, *cuts], [*cuts, until], strict=True):
         part = {member: samples.between(start, end) for member, samples in batch.items()}
         output.extend(current.feed(part, end if live and end != until else None))
         if live:
-            current.status("s1")
+            current.status("s1"), current.open_alerts(), current.open_spills()
         if restart:
             current = monitor(current.checkpoint())
             assert current.resumed
@@ -73,13 +87,17 @@ def comparable(output, status):
     periods = {(each.station, each.start, each.end): asdict(each.indicators) for each in output.days + output.hours}
     alerts = sorted((asdict(alert) for alert in output.alerts), key=lambda alert: (alert["updated"], alert["id"]))
     points = {(point.station, point.time): asdict(point) for point in output.points}
-    return flat({"periods": periods, "alerts": alerts, "points": points, "status": asdict(status)})
+    spills = [asdict(spill) for spill in output.spills]
+    return flat({"periods": periods, "alerts": alerts, "spills": spills, "points": points, "status": asdict(status)})
 
 
 @cache
 def whole(name):
     output, status = fed(name, [])
     assert {alert.cause for alert in output.alerts} >= {"pump_blockage", "no_data"}
+    if "spilling" in name:
+        assert len({spill.start for spill in output.spills if spill.kind == "spill"}) >= 2
+        assert "pump_unavailable" in {alert.cause for alert in output.alerts}
     return comparable(output, status)
 
 

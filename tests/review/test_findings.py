@@ -145,3 +145,14 @@ def test_no_reserve_with_a_pump_out():
     config = fleet({"required_capacity": "90 m3/h"})
     assert "no_reserve" in review(Indicators(capacity_m3h=110, firm_capacity_m3h=80), config)
     assert review(Indicators(capacity_m3h=130, firm_capacity_m3h=95), config) == {}
+
+
+@pytest.mark.parametrize(
+    ("standby_hours", "titles"),
+    [([0] * 3, ["p2 never runs"]), ([0] * 2, []), ([1] + [0] * 14, []), ([1] + [0] * 15, ["p2 no longer runs"])],
+)
+def test_a_standby_that_does_not_run_is_a_finding(standby_hours, titles):
+    pumps = ({"p1": PumpIndicators(run_hours=5), "p2": PumpIndicators(run_hours=hours)} for hours in standby_hours)
+    days, config = days_of([Indicators(covered_hours=24, pumps=each) for each in pumps]), fleet()
+    found = findings(config.networks[0], {}, config.stations[0], days[-1].indicators, days)
+    assert [finding.title for finding in found if finding.kind == "idle_standby"] == titles

@@ -6,7 +6,7 @@ from datetime import datetime
 from dutypoint.analysis.replay import Analysis, Result
 from dutypoint.config import Station
 from dutypoint.display import System, number, quantity, shown_unit
-from dutypoint.monitor.results import CAUSE_TITLES, Alert, Indicators
+from dutypoint.monitor.results import CAUSE_TITLES, SPILL_CAUSE_TITLES, Alert, Indicators
 from dutypoint.review import LABELS, asset_title, pump_ranking
 
 _TOTALS = (
@@ -62,6 +62,7 @@ def headline(result: Result, units: System) -> list[tuple[str, str, str]]:
     """Label, figure and remark of each figure that is known."""
     totals = result.totals
     wanted = [*_TOTALS, *((LABELS[key][0], key, LABELS[key][1]) for key in _keys(result))]
+    wanted += [("Spilling", "spill_hours", "h")]
     return [
         (label, quantity(value, unit, units), _remark(totals, key, units))
         for label, key, unit in wanted
@@ -72,6 +73,8 @@ def headline(result: Result, units: System) -> list[tuple[str, str, str]]:
 def _remark(totals: Indicators, key: str, units: System) -> str:
     if key == "k_mm" and totals.k_low_mm is not None and totals.k_high_mm is not None:
         return f"between {quantity(totals.k_low_mm, 'mm', units)} and {quantity(totals.k_high_mm, 'mm', units)}"
+    if key == "spill_hours":
+        return f"peak level {quantity(totals.peak_level_m, 'm', units)}" if totals.peak_level_m is not None else ""
     if key == "volume_m3":
         return _FLOW_ORIGINS.get(totals.flow_origin or "", "")
     if key == "energy_kwh" and totals.power_estimated:
@@ -83,6 +86,7 @@ def unknowns(result: Result) -> list[str]:
     """Why the other figures are missing, with those that share a reason together."""
     titles = {key: label for label, key, _ in _TOTALS} | {key: LABELS[key][0] for key in (*_keys(result), *_PUMP)}
     titles = {key: title for key, title in titles.items() if key != "capacity_m3h"}
+    titles["spill_hours"] = "Spills"
     titles["specific_energy_pct"] = "Specific energy against its benchmark"
     by_reason: dict[str, dict[str, None]] = defaultdict(dict)
     for key, reason in result.totals.reasons.items():
@@ -117,6 +121,23 @@ def ranking_table(result: Result, units: System) -> tuple[list[str], Rows]:
     return ["Pump", title, "Energy"], rows
 
 
+def spill_table(analysis: Analysis, result: Result) -> tuple[list[str], Rows]:
+    units = analysis.config.units
+    rows = [
+        [
+            local_time(analysis, spill.start),
+            "Spill" if spill.kind == "spill" else "Near miss",
+            SPILL_CAUSE_TITLES[spill.cause],
+            "to the end" if spill.end is None else quantity((spill.end - spill.start) / 3_600_000, "h", units),
+            quantity(spill.spill_hours, "h", units),
+            quantity(spill.peak_level_m, "m", units),
+            quantity(spill.volume_m3, "m³", units),
+        ]
+        for spill in result.spills
+    ]
+    return ["From", "Kind", "Cause", "High for", "Over for", "Peak", "Spilled, about"], rows
+
+
 def day_table(result: Result, units: System) -> tuple[list[str], Rows]:
     wanted = [("Volume", "volume_m3", "m³"), ("Energy", "energy_kwh", "kWh"), ("Resistance", "resistance_pct", "%")]
     wanted += [
@@ -124,6 +145,7 @@ def day_table(result: Result, units: System) -> tuple[list[str], Rows]:
         ("Specific energy", "specific_energy_pct", "%"),
         ("Capacity", "capacity_m3h", "m³/h"),
     ]
+    wanted += [("Spilling", "spill_hours", "h")] if result.totals.spill_hours else []
     columns = [(title, unit, [getattr(day.indicators, key) for day in result.days]) for title, key, unit in wanted]
     for name in list(result.totals.pumps)[:4]:
         heads = [pump.head_pct if (pump := day.indicators.pumps.get(name)) else None for day in result.days]

@@ -70,8 +70,9 @@ def _alerts(analysis: Analysis) -> Iterator[Block]:
         yield Paragraph(figures.no_alerts(analysis))
 
 
-def _table(heading: str, titles: list[str], rows: figures.Rows) -> list[Block]:
-    columns = [Column(title, numeric=index > 0) for index, title in enumerate(titles)]
+def _table(heading: str, titles: list[str], rows: figures.Rows, words: int = 1) -> list[Block]:
+    """The first `words` columns hold text, and the others numbers."""
+    columns = [Column(title, numeric=index >= words) for index, title in enumerate(titles)]
     return [Heading(heading, 2), Table(columns, rows)] if rows else []
 
 
@@ -82,6 +83,7 @@ def _member(analysis: Analysis, result: Result, traces: Traces) -> Iterator[Bloc
     yield from (Tiles(tiles[start : start + _TILES_IN_A_ROW]) for start in range(0, len(tiles), _TILES_IN_A_ROW))
     if basis := figures.basis(analysis, result):
         yield Paragraph(basis.replace("`", ""), "small")
+    yield from _table("Spills and near misses", *figures.spill_table(analysis, result), words=3)
     yield from _table("Pumps", *figures.pump_table(result, units))
     yield from _table("Energy against the pumps' curves, worst first", *figures.ranking_table(result, units))
     if plots := [plot for plot in _plots(analysis, result, traces) if plot]:

@@ -10,6 +10,7 @@ from dutypoint.config import Station
 from dutypoint.review import outlook_lines
 
 _MOST_ALERTS = 20
+_MOST_SPILLS = 20
 _INDENT = "  "
 
 
@@ -63,6 +64,10 @@ def _member(analysis: Analysis, result: Result) -> Iterator[str]:
     for label, value, remark in headline:
         yield f"{_INDENT}{label.ljust(width)}   {value}" + (f" ({remark})" if remark else "")
     yield from _wrapped(figures.basis(analysis, result) or "", 1)
+    titles, rows = figures.spill_table(analysis, result)
+    if rows:
+        part = f", the last {_MOST_SPILLS} of {len(rows)}" if len(rows) > _MOST_SPILLS else ""
+        yield from ["", f"{_INDENT}Spills and near misses{part}", *_table(titles, rows[-_MOST_SPILLS:], 2)]
     titles, rows = figures.pump_table(result, units)
     if rows:
         yield from ["", *_table(titles, rows)]

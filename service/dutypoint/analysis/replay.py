@@ -1,19 +1,20 @@
 """Running the monitor over exports, and gathering what it finds for each station and trunk."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from dutypoint.config import Config, Network, Station
 from dutypoint.config.pipes import Trunk
-from dutypoint.documents import alert_document, day_document, plain
+from dutypoint.documents import alert_document, day_document, plain, spill_document
 from dutypoint.history.exports import Exports
 from dutypoint.history.summary import Summary
 from dutypoint.monitor import Monitor, summarise
 from dutypoint.monitor.benchmark import Benchmark
-from dutypoint.monitor.results import Alert, Indicators, OperatingPoint, Output, Period
+from dutypoint.monitor.results import Alert, Indicators, OperatingPoint, Output, Period, Shutdown, Spill
 from dutypoint.review import HISTORY_DAYS, Finding, Outlook, findings, outlook, pump_ranking
+from dutypoint.review.shutdowns import in_service
 from dutypoint.samples import Batch, Samples, to_iso
 
 _MOST_POINTS = 1500  # of one station, for a chart
@@ -30,6 +31,7 @@ class Result:
     points: list[OperatingPoint]
     findings: list[Finding]
     outlook: Outlook
+    spills: list[Spill]  # and near misses, oldest first
 
     @property
     def title(self) -> str:
@@ -66,27 +68,34 @@ def _member_document(result: Result) -> dict[str, Any]:
     }
     if isinstance(result.member, Station):
         document["pump_ranking"] = plain(pump_ranking(result.member, result.totals))
+        document["spills"] = [spill_document(spill) for spill in result.spills]
     return document
 
 
 def analyse(
-    config: Config, benchmarks: Mapping[str, Benchmark], exports: Exports, watch: Callable[[Batch], None] | None = None
+    config: Config,
+    benchmarks: Mapping[str, Benchmark],
+    exports: Exports,
+    watch: Callable[[Batch], None] | None = None,
+    shutdowns: Sequence[Shutdown] = (),
 ) -> Analysis:
     """`watch` sees each batch too; with it, operating points are kept for charts."""
     networks = {
         config.networks_by_member[station].id: config.networks_by_member[station] for station in exports.stations
     }
-    output, points = _replay(config, networks, benchmarks, exports, watch)
+    output, points = _replay(config, networks, benchmarks, exports, watch, shutdowns)
     days = defaultdict(list)
     for day in output.days:
         days[day.station].append(day)
+    spills = {(spill.station, spill.start): spill for spill in output.spills}
 
     def result(member: Station | Trunk) -> Result:
         network, own = config.networks_by_member[member.id], days[member.id]
         totals = summarise(network, benchmarks, member.id, own)
         found = findings(network, benchmarks, member, totals, own, config.units) if isinstance(member, Station) else []
-        ahead = outlook(config, member.id, totals, own[-HISTORY_DAYS:])
-        return Result(member, network, totals, own, points[member.id], found, ahead)
+        ahead = outlook(config, member.id, totals, in_service(own[-HISTORY_DAYS:], shutdowns))
+        own_spills = [spill for spill in spills.values() if spill.station == member.id]
+        return Result(member, network, totals, own, points[member.id], found, ahead, own_spills)
 
     read = set(exports.stations)
     stations = [result(station) for station in config.stations if station.id in read]
@@ -104,9 +113,11 @@ def _replay(
     benchmarks: Mapping[str, Benchmark],
     exports: Exports,
     watch: Callable[[Batch], None] | None,
+    shutdowns: Sequence[Shutdown],
 ) -> tuple[Output, dict[str, list[OperatingPoint]]]:
     monitors = {
-        name: Monitor(item, benchmarks, config.zone, detail=watch is not None) for name, item in networks.items()
+        name: Monitor(item, benchmarks, config.zone, detail=watch is not None, shutdowns=shutdowns)
+        for name, item in networks.items()
     }
     output = Output()
     points: dict[str, list[OperatingPoint]] = defaultdict(list)
@@ -114,6 +125,7 @@ def _replay(
     def keep(more: Output) -> None:
         output.alerts += more.alerts
         output.days += more.days
+        output.spills += more.spills
         for point in more.points:
             own = points[point.station]
             own.append(point)

@@ -52,10 +52,10 @@ def analyse(
     if html is not None:
         _check_target(html, [*files, config_path])
     with Store(data_dir, read_only=True) as store:
-        benchmarks = store.benchmarks()
+        benchmarks, shutdowns = store.benchmarks(), store.shutdowns()
     with read_exports(files, config, reading, since=start, until=end, stations=stations or ()) as exports:
         traces = Traces(exports.span)
-        analysis = replay.analyse(config, benchmarks, exports, traces.add if html else None)
+        analysis = replay.analyse(config, benchmarks, exports, traces.add if html else None, shutdowns)
     if html is not None:
         from dutypoint.analysis.page import write_page
 

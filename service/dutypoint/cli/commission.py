@@ -25,6 +25,7 @@ from dutypoint.errors import InputError, NotEnoughDataError
 if TYPE_CHECKING:
     from dutypoint.config import Config, Network
     from dutypoint.monitor.benchmark import Benchmark
+    from dutypoint.monitor.results import Shutdown
     from dutypoint.samples import Batch
 
 
@@ -57,11 +58,13 @@ def commission(
     if acceptance is not None and (acceptance.suffix.lower() != ".pdf" or not acceptance.parent.is_dir()):
         raise InputError(f"--acceptance-sheet: {acceptance} must end in .pdf and be in a folder that exists")
     with Store(data_dir, read_only=True) as store:
-        previous = store.benchmarks()
+        previous, shutdowns = store.benchmarks(), store.shutdowns()
         if files:
             with read_exports(files, config, reading, since=start, until=end) as exports:
                 held = [each for each in networks if any(station.id in exports.stations for station in each.stations)]
-                fitted, skipped = _fit(config, held or networks, lambda _: exports.batches(), previous, stations)
+                fitted, skipped = _fit(
+                    config, held or networks, lambda _: exports.batches(), previous, stations, shutdowns
+                )
         else:
             fitted, skipped = _fit(
                 config,
@@ -69,6 +72,7 @@ def commission(
                 lambda network: store.batches([station.id for station in network.stations], start, end),
                 previous,
                 stations,
+                shutdowns,
             )
     saved = _save(config, data_dir, fitted, previous)
     for reason in skipped:
@@ -100,6 +104,7 @@ def _fit(
     batches: Callable[["Network"], Iterable["Batch"]],
     previous: Mapping[str, "Benchmark"],
     wanted: Sequence[str] | None,
+    shutdowns: Sequence["Shutdown"],
 ) -> tuple[list["Benchmark"], list[str]]:
     from dutypoint import monitor
 
@@ -107,7 +112,7 @@ def _fit(
     skipped = []
     for network in networks:
         try:
-            found = monitor.commission(network, partial(batches, network), config.zone, previous)
+            found = monitor.commission(network, partial(batches, network), config.zone, previous, shutdowns)
         except NotEnoughDataError as error:
             skipped.append(str(error))
             continue

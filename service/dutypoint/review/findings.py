@@ -12,6 +12,7 @@ from dutypoint.review.subject import Finding, Subject
 _CHECKS = (
     pumps.run_time_against_twins,
     pumps.run_time_against_past,
+    pumps.idle_standby,
     wells.many_starts,
     wells.shallow_intake,
     mains.impossible_loss,

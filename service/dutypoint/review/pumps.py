@@ -1,4 +1,4 @@
-"""The review of the pumps: duty point, run time per start and energy against the curve."""
+"""The review of the pumps: duty point, run time per start, idle standbys and energy against the curve."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ _COMPARED_DAYS = 7
 _FEWEST_DAYS = 3
 _LEAST_RUN_HOURS = 1.0
 _OVER_THE_CURVE = 5.0  # per cent; a sound pump can be this far off its catalogue
+_NEVER_SEEN_HOURS = 72.0  # a shorter record says little about a pump that is not in it
+_IDLE_HOURS = 15 * 24.0  # longer than the wait of a pump that is swapped each fortnight
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,31 @@ def energy_ranking(subject: Subject) -> Iterator[Finding]:
         action = "All pumps are off alike: check the curves and the power and flow readings before the pumps."
     title = f"{worst.pump} draws {worst.extra_power_pct:.0f}% more power than its curve"
     yield Finding("energy_ranking", subject.asset(worst.pump), "note", title, evidence, action)
+
+
+def _idle_hours(periods: Sequence[Indicators], pump: Pump) -> tuple[float, bool]:
+    """For how long the pump has been seen in service without running, and whether it was seen to run before."""
+    hours = 0.0
+    for period in reversed(periods):
+        own = period.pumps.get(pump.id)
+        if own and (own.run_hours or own.starts):
+            return hours, True
+        if own and own.run_hours is not None:
+            hours += max((period.covered_hours or 0) - (own.out_of_service_hours or 0), 0)
+    return hours, False
+
+
+def idle_standby(subject: Subject) -> Iterator[Finding]:
+    if not any(pump.run_hours for pump in subject.indicators.pumps.values()):
+        return
+    periods = [day.indicators for day in subject.days] or [subject.indicators]
+    for pump in subject.station.pumps:
+        hours, ran = _idle_hours(periods, pump)
+        if hours >= (_IDLE_HOURS if ran else _NEVER_SEEN_HOURS):
+            evidence = f"{pump.id} has not run in {hours / 24:.0f} days of records, so nothing shows that it still can."
+            action = "Test it now, and let it take a turn each week: a pump that stands seizes, and silts up."
+            title = f"{pump.id} {'no longer' if ran else 'never'} runs"
+            yield Finding("idle_standby", subject.asset(pump.id), "attention", title, evidence, action)
 
 
 def _best_flow(pump: Pump) -> float | None:

@@ -49,7 +49,7 @@ def trends(member: Member, rules: Rules, days: Sequence[Period], events: Sequenc
         work = [event.time for event in events if event.station == member.id and event.affects(asset)]
         fresh = max((time for time in work if days and time < days[-1].end), default=0)
         known = [(day, value) for day in days if (value := value_of(day.indicators, key, pump)) is not None]
-        if known and (band := _band(member, rules, key, days)):
+        if known and (band := _band(member, _rules_of(member, rules, key, pump), key, days)):
             series = [(day, value) for day, value in known if day.start >= fresh]
             found.append(_trend(asset, key, band, _since_commissioning(series), days[-1]))
     return found
@@ -68,6 +68,14 @@ def _banded(member: Member) -> Iterator[tuple[str, str, str | None]]:
 def _since_commissioning(series: list[tuple[Period, float]]) -> list[tuple[Period, float]]:
     """Days judged against design values do not compare with days judged against a benchmark."""
     return [item for item in series if item[0].indicators.provisional == series[-1][0].indicators.provisional]
+
+
+def _rules_of(member: Member, rules: Rules, key: str, pump: str | None) -> Rules:
+    """With what the pump, the main or the trunk overrules."""
+    if not isinstance(member, Station):
+        return rules.overruled_by(member.rules)
+    own = next((each.rules for each in member.pumps if each.id == pump), None)
+    return rules.overruled_by(member.main.rules if key == "resistance_pct" else own)
 
 
 def _band(member: Member, rules: Rules, key: str, days: Sequence[Period]) -> Band | None:

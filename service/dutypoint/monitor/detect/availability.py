@@ -71,6 +71,7 @@ class Availability:
         self._by_rests = model.identified and "level" not in model.channels
         self._by_turns = model.identified and not model.series and len(model.pumps) > 1
         self._unanswered = Debounce(HELD_FOR)  # the level is past every start level, and no pump runs
+        self._marks = np.zeros((3, 1), np.int64)  # when a pump last ran, the well was low, and it was on its way up
         self._rests: deque[float] = deque(maxlen=_RESTS)
         self._rested: int | None = None  # since when no pump has run
         self._last = (-1, UNKNOWN, math.nan)  # time, running pumps and level of the last row
@@ -91,7 +92,7 @@ class Availability:
 
     def take(self, rows: RawRows) -> list[tuple[int, Pumps]]:
         """Each change, with its time."""
-        changes = self._by_signals(rows) + self._by_level(rows)
+        changes = self._by_signals(rows) + (self._by_level(rows) if "level" in self._model.channels else [])
         if self._by_turns or self._by_rests or (None, "rest") in self._absences:
             changes += self._by_running(rows)
         found = []
@@ -131,12 +132,17 @@ class Availability:
         return changes
 
     def _by_level(self, rows: RawRows) -> list[_Change]:
-        flag, past = self._unanswered, rows.level >= rows.usual + _PAST_EVERY_START
+        flag, lifted = self._unanswered, rows.level - rows.usual
+        low, past = lifted < _PAST_EVERY_START / 2, lifted >= _PAST_EVERY_START
+        # It must have been low in this rest, and risen by degrees. A sensor that has failed high has done neither.
+        marks = np.array((rows.running > 0, low, (lifted < _PAST_EVERY_START) & ~low))
+        ran, was_low, passed = latest = np.maximum.accumulate(np.where(marks, rows.time, self._marks), axis=1)
+        self._marks = latest[:, -1:].copy()
         if not (flag.on or flag.on_since is not None or past.any()):
             return []
+        risen = past & rows.learned & (rows.running == 0) & (ran < was_low) & (was_low < passed)
         # Once it is on, only a pump's start or a fall of the level ends it.
-        unanswered = np.where(rows.running > 0, 0.0, np.where(past & rows.learned & (rows.running == 0), 1.0, np.nan))
-        unanswered[rows.level < rows.usual + _PAST_EVERY_START / 2] = 0.0
+        unanswered = np.where((rows.running > 0) | low, 0.0, np.where(risen, 1.0, np.nan))
         return _changes_of(flag, rows.time, unanswered, (None, "level"))
 
     def _by_running(self, rows: RawRows) -> list[_Change]:

@@ -9,7 +9,7 @@ import numpy as np
 from dutypoint.config.station import SWITCHES
 from dutypoint.monitor.detect import usual
 from dutypoint.monitor.detect.availability import HELD_FOR, Availability, Pumps
-from dutypoint.monitor.detect.episode import SPIKE
+from dutypoint.monitor.detect.episode import SPIKE, SPIKE_RATE
 from dutypoint.monitor.detect.levels import Levels, Well
 from dutypoint.monitor.detect.rows import RawRows
 from dutypoint.monitor.ledger import Ledger
@@ -103,7 +103,8 @@ class Detectors:
         earlier = np.concatenate(((self._level,), level[:-1]))
         starts = (running > 0) & (np.concatenate(((self._running,), running[:-1])) == 0)
         self._level, self._running = float(level[-1]), int(running[-1])
-        reached = np.where(level > earlier + SPIKE, earlier, level + 0 * earlier)
+        allowed = np.maximum(SPIKE, SPIKE_RATE * np.diff(time, prepend=self._time or time[0]) * ~after_gap)
+        reached = np.where(level > earlier + allowed, earlier, level + 0 * earlier)
         self._enter_peaks(time, reached)
         if (excused := self._schedule.excused(time, running)) is not None:
             reached[excused] = np.nan

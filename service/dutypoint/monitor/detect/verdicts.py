@@ -29,6 +29,8 @@ def high_well(model: StationModel, well: Well, unable: int, out: int, trunk: Ale
     """`trunk` is an open fault further down, which keeps an alert of its own."""
     reading, over = well.reading, well.state == "spill"
     why, action = _why(model, reading, unable, out)
+    if well.spill and well.spill.cause == "no_pump_running" and reading and reading.running > 0:
+        why, action = "It rose while no pump was running. Pumping has begun again.", "Find out why the pumps stopped."
     parts = [_how_high(model, well), *(_dissent(model, reading, over) if reading else ()), why]
     if trunk:
         parts.append(
@@ -102,7 +104,7 @@ def _absence(name: str, absence: Absence, now: int) -> str:
     lasted = duration(max(now - absence.since, 0) / 1000)
     if absence.sign == "signal":
         return f"Pump {name} {_BY_SIGNAL} for {lasted}."
-    missed = f", in which the others have started {absence.turns} times" if absence.turns > 1 else ""
+    missed = f", in which the others have started {absence.turns} times or more" if absence.turns > 1 else ""
     return f"Pump {name} has stopped taking its turn: it has not run for {lasted}{missed}."
 
 
