@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from dutypoint.config import Config
 from dutypoint.monitor.results import Output, Shutdown
@@ -20,6 +21,8 @@ Poll = tuple[str, int, Sequence[float]]
 # A feed costs the same for one row as for a hundred, so a large fleet's monitors are fed less often.
 _SECONDS_PER_NETWORK = 0.05
 _SHORTEST_ROUND, _LONGEST_ROUND = 5.0, 50.0  # s; stations polled faster than the shortest are fed as polled
+# A network with a rising well is fed out of turn, but at most this often (ms): a storm lifts a whole fleet's wells.
+_HURRIED_EVERY = 10_000
 _CHECKPOINT_EVERY = 600_000
 _LOOK_EVERY = 2_000  # ms; for what other commands, and people, have stored
 _OPENED_AT_ONCE = 25  # networks; a day of their samples is in memory
@@ -56,6 +59,7 @@ class Engine:
         self._watches: dict[str, Watch] = {}
         self._by_station: dict[str, Watch] = {}
         self._turns: list[_Turn] = []
+        self._hurried: set[Watch] = set()  # those with an urgent poll that their monitor has not had
         self._unopened: list[Watch] = []
         self._retries: dict[Watch, int] = {}
         self._last_look = start.time
@@ -84,13 +88,15 @@ class Engine:
             self._start_over(tick)
             return
         for station, time, values in tick.polls:
-            if watch := self._by_station.get(station):
-                watch.rows[station].add(time, values)
+            if (watch := self._by_station.get(station)) and watch.rows[station].add(time, values):
+                self._hurried.add(watch)
         self._now = tick.time
         if tick.after_gap:
             for watch in self._watches.values():
                 watch.be_patient(tick.time)
             self._deal_turns()
+        for watch in [watch for watch in self._hurried if self._now - watch.position >= _HURRIED_EVERY]:
+            self._feed(watch, hurried=True)
         while self._turns and self._turns[0].due <= self._now:
             self._take_turn(self._turns[0])
             heapq.heapreplace(self._turns, self._turns[0])
@@ -102,6 +108,7 @@ class Engine:
         # The pasts of these networks may still be on their way to the store.
         with suppress(StoreError):
             self._recorder.commit()
+        self._unopened.sort(key=lambda watch: watch not in self._hurried)
         group = self._unopened[:_OPENED_AT_ONCE]
         needs = {watch: since for watch in group if (since := self._open(watch)) is not None}
         stations = [station.id for watch in needs for station in watch.network.stations]
@@ -135,12 +142,15 @@ class Engine:
             turn.checkpoint_due = self._now + _CHECKPOINT_EVERY
             self.failing.pop(watch.network.id, None)
 
-    def _feed(self, watch: Watch, *, checkpoint: bool = False) -> bool:
+    def _feed(self, watch: Watch, *, checkpoint: bool = False, hurried: bool = False) -> bool:
         if watch.monitor is None or watch.is_waiting(self._now):
             return False
-        return self._guarded(
-            watch, lambda: watch.feed(self._now, self._recorder, self._closed.keys(), checkpoint=checkpoint)
-        )
+        feed = partial(watch.feed, checkpoint=checkpoint, hurried=hurried)
+        fed = self._guarded(watch, feed, self._now, self._recorder, self._closed.keys())
+        # A poll that bears the time of this very tick is left for the next feed.
+        if not any(watch.rows.values()):
+            self._hurried.discard(watch)
+        return fed
 
     def _open(self, watch: Watch) -> int | None:
         # After one failure the stored state is tried. After two, it or the stored samples may be the cause.
@@ -260,6 +270,7 @@ class Engine:
             self._retire(watch)
         current = set(self._watches.values())
         self._unopened = [watch for watch in self._unopened if watch in current] + made
+        self._hurried &= current
         self._retries = {watch: due for watch, due in self._retries.items() if watch in current}
         self._by_station = {station: watch for watch in self._watches.values() for station in watch.rows}
         if made or old:

@@ -55,7 +55,7 @@ class Watch:
         self.inherited: Checkpoint | None = None  # from the watch that this one replaces
         self._catching_up: _CatchUp | None = None
         self._open: set[str] = set()
-        self._saved: set[Alert | Spill] = set()  # the latest figures of what is open, as the store has them
+        self._saved: set[Alert] = set()  # the latest figures of the open alerts, as the store has them
         self._patient_until = 0
         self.be_patient(now)
 
@@ -116,34 +116,45 @@ class Watch:
         if batch:
             self._catching_up.output.extend(_news(self.monitor.feed(batch), self._catching_up.judged))
 
-    def feed(self, until: int, recorder: Recorder, closed: Set[str], *, checkpoint: bool = False) -> None:
+    def feed(
+        self, until: int, recorder: Recorder, closed: Set[str], *, checkpoint: bool = False, hurried: bool = False
+    ) -> None:
         """Give the monitor the polls before `until`, and hand its results to the store.
 
-        `closed` are the alerts that people have closed while their symptom still shows.
+        `closed` are the alerts that people have closed while their symptom still shows. A `hurried` feed is only for
+        an alert: if there is none, the status can wait for its turn.
         """
         assert self.monitor is not None
         self.position = until
         batch = {name: samples for name, rows in self.rows.items() if (samples := rows.take(until)) is not None}
         output = self.monitor.feed(batch, until)
+        for name, rows in self.rows.items():
+            rows.set_bounds(self.monitor.urgent_bounds(name))
         if self._catching_up is not None:
-            self._catching_up.output.extend(_news(output, self._catching_up.judged))
-            output = self._catching_up.output
-            output.spills = _caught_up_spills(self._catching_up)
+            output = self._caught_up(self._catching_up, output)
             # Without a checkpoint, a service that keeps crashing would do the whole warm-up each time.
             checkpoint |= not self.monitor.resumed
-            self._catching_up = None
-            self._saved = set()
+        elif hurried and not (output.alerts or output.spills):
+            if output.days or output.hours or output.points:
+                recorder.save(output)
+            return
         # An alert and the state that holds it are stored together, or a restart could raise it again.
-        checkpoints = {self.network.id: self.checkpoint()} if checkpoint or output.alerts else None
-        if output.alerts:
-            output.alerts, history = self._sort(output.alerts)
-            if history:
-                recorder.save(Output(alerts=history), live=False)
+        checkpoints = {self.network.id: self.checkpoint()} if checkpoint or output.alerts or output.spills else None
+        output.alerts, history = self._sort(output.alerts)
+        if history:
+            recorder.save(Output(alerts=history), live=False)
         following = [alert for alert in self.monitor.open_alerts() if alert.station in self.watched]
         # All are saved again with each checkpoint, so that the store and the monitor cannot stay apart.
         output.alerts += [alert for alert in following if checkpoint or alert not in self._saved]
-        self._saved = {*following}
+        output.spills = [spill for spill in (*output.spills, *self.monitor.open_spills()) if spill.station in self.rows]
+        self._saved = set(following)
         recorder.save(output, [self._status(member, following, closed) for member in self.members], checkpoints)
+
+    def _caught_up(self, earlier: _CatchUp, latest: Output) -> Output:
+        """All that came of the stored samples and of the first polls after them."""
+        earlier.output.extend(_news(latest, earlier.judged))
+        self._catching_up, self._saved = None, set()
+        return replace(earlier.output, spills=_caught_up_spills(earlier))
 
     def _status(self, member: str, following: Sequence[Alert], closed: Set[str]) -> Status:
         assert self.monitor is not None

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from sqlite3 import Connection
 
-from dutypoint.monitor.results import Alert
+from dutypoint.monitor.results import Alert, Cause
 from dutypoint.store.alerts import keeping
 from dutypoint.store.alerts.keeping import Kept
 from dutypoint.store.database import DAY, LATEST, now
@@ -72,7 +72,13 @@ def _same_fault(found: Alert, kept: Kept) -> bool:
     other = kept.alert
     end = LATEST if kept.followed else other.cleared or LATEST
     together = found.raised < end and other.raised < (found.cleared or LATEST)
-    return together and found.asset == other.asset and (found.cause == "no_data") == (other.cause == "no_data")
+    return together and _subject(found) == _subject(other)
+
+
+def _subject(alert: Alert) -> tuple[str, Cause | None]:
+    """A cause can be revised, but silence and a pump that cannot run have alerts of their own."""
+    apart = alert.cause == "no_data" or (alert.cause == "pump_unavailable" and alert.asset != alert.station)
+    return alert.asset, alert.cause if apart else None
 
 
 def _sequel(twin: Kept, story: Iterable[Alert]) -> list[Alert]:
