@@ -254,9 +254,18 @@ def test_an_alert_is_carried_on_without_its_checkpoint(warm_up):
     assert at(FILL + 4200) < alert.cleared < at(FILL + 4500)
 
 
+def test_an_alert_that_is_newer_than_the_checkpoint_is_not_cleared_by_the_rows_before_it():
+    saved, well = settled().monitor().checkpoint(), settled().run(3000, dead=(0, 1))
+    raised = well.replayed().alerts
+    result = well.replayed(checkpoint=saved, open_alerts=raised)
+    assert result.monitor.resumed
+    assert {(alert.id, alert.cleared) for alert in result.output.alerts} == {(raised[0].id, None)}
+
+
 def test_a_carried_alert_is_cleared_by_a_well_that_is_low():
     raised = settled().run(3000, dead=(0, 1)).replayed().alerts
-    assert [each.cleared for each in Well().run(60).replayed(open_alerts=raised).alerts] == [at(10)]
+    later = rows([9000, 9010, 9020], level=1.0)
+    assert [each.cleared for each in replay(configured(), later, open_alerts=raised).alerts] == [at(9010)]
 
 
 def test_a_spill_that_began_in_the_warm_up_is_raised_at_its_end():
@@ -264,8 +273,8 @@ def test_a_spill_that_began_in_the_warm_up_is_raised_at_its_end():
     assert story(well.replayed(quiet_until=at(FILL + 2800)))[0] == (FILL + 2800.001, "s1", "spill", "red", "spill")
 
 
-def simulated(*faults, kinds=(Kind(),), trunks=0):
-    site = draw_site(5, *kinds, trunks=trunks)
+def simulated(*faults):
+    site = draw_site(5, Kind())
     run = simulate(site, days=5, faults=faults, sampling=Sampling(30, gaps=False), storms=False)
     benchmarks = commission(site.network, lambda: [run.between(None, START + 3 * DAY)], site.config.zone)
     return replay(site.config, run.between(START + 3 * DAY, None), benchmarks), run

@@ -103,7 +103,9 @@ class AlertBook:
         for entry in earlier:
             # A fault that is mended goes on telling of its well, or its alert would end under another cause.
             telling = danger and entry.tells_of_well and not entry.symptoms & symptoms.keys()
-            if telling or (entry.fault and not entry.symptoms and not is_sound(entry.alert)):
+            # Rows from before an alert was raised cannot show it to be over.
+            unproven = not entry.symptoms and (entry.alert.raised > now or (entry.fault and not is_sound(entry.alert)))
+            if telling or unproven:
                 self.entries.append(entry)
             else:
                 cleared.append(_cleared(entry.alert, now))

@@ -110,7 +110,9 @@ class Monitor:
             frozen = {alert.id for alert in watch.book.open}
             silent = [alert for alert in own if alert.cause == "no_data" and alert.id not in frozen]
             if watch.book.carry_over(alert for alert in own if alert not in silent):
-                watch.next_review, state.wake_at = 0, state.wake_at or state.clock
+                watch.next_review = 0
+                if self.resumed:
+                    state.wake_at = max([state.wake_at or 0, *(alert.raised + 1 for alert in own)])
             if name in state.silences:
                 state.silences[name].book.carry_over(silent)
             if name in state.stations and not self.resumed:
