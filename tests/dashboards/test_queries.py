@@ -10,7 +10,7 @@ from dutypoint.config import parse_config
 from dutypoint.dashboards import dashboard_files
 from dutypoint.notify import close
 from dutypoint.review import new_event
-from dutypoint.simulator import DAY, HOUR, Fault, Kind, Sampling, connect, draw_site, simulate
+from dutypoint.simulator import DAY, HOUR, MINUTE, Fault, Kind, Sampling, connect, draw_site, simulate
 from dutypoint.simulator.plc import plcs_in_thread
 from dutypoint.store import Store
 from dutypoint.store.importing import import_batches
@@ -27,8 +27,10 @@ def two_stations(influx):
     switches = ("high_float", "spill", "fault", "available")
     site = draw_site(3, Kind("mill-lane", drive="variable", as_designed=True, switches=switches, high=True))
     start = (round(time.time()) - 60) * 1000 - 3 * DAY
+    # At noon, and so short that the spilled volume can be estimated.
+    cut = (start + 18 * HOUR) // DAY * DAY + 12 * HOUR
     faults = [
-        Fault("power_cut", start + 12 * HOUR, repair=start + 22 * HOUR, station="mill-lane"),
+        Fault("power_cut", cut, repair=cut + 150 * MINUTE, station="mill-lane"),
         Fault("pump_blockage", start + 2 * DAY, 0.3, station="mill-lane"),
     ]
     run = simulate(site, 3, faults, Sampling(every=30, gaps=False), start, storms=False)

@@ -10,6 +10,7 @@ import pytest
 
 from dutypoint.config import load_config, parse_config
 from dutypoint.monitor.benchmark import Benchmark
+from dutypoint.report.week import Week
 from dutypoint.service.demo import CONFIG_NAME
 from dutypoint.service.demo_fleet import MODBUS_IDS, Fleet
 from dutypoint.simulator import DAY, HOUR, START
@@ -34,6 +35,13 @@ OPEN_ALERTS = {
     ("sandy-bay/p2", "pump_wear"),
     ("weir-meadow/main", "main_fouling"),
 }
+
+
+CLEARED_ALERTS = [
+    ("harbour-street", "spill"),
+    ("orchard-way/main", "main_fouling"),
+    ("quarry-road/p2", "pump_unavailable"),
+]
 
 
 def refused(*options):
@@ -64,6 +72,7 @@ def test_the_demo_polls_its_plcs_links_a_report_and_leaves_nothing_behind(tmp_pa
             )
         assert {name: demo.stations()[name]["phase"] for name in PHASES} == {name: phases[name] for name in PHASES}
         assert "Pigged" in demo.get("/stations/orchard-way").text
+        assert [spill["station"] for spill in demo.get("/api/v1/spills").json()] == ["harbour-street"]
         wait_until(lambda: ".pdf" in demo.get("/reports").text, "the weekly report", timeout=180, step=0.5)
         assert demo.interrupt() == 0
     assert "Traceback" not in demo.output
@@ -74,13 +83,16 @@ def test_the_demo_polls_its_plcs_links_a_report_and_leaves_nothing_behind(tmp_pa
 def test_the_story_holds_at_the_quietest_hour_of_the_night_when_the_clocks_go_back(tmp_path):
     now = START + 202 * DAY + 3 * HOUR
     fleet = Fleet(now, {name: 1502 + place for place, name in enumerate(MODBUS_IDS)}, 4840)
+    config = parse_config(fleet.mapping)
     with Store(tmp_path) as store:
-        fleet.store_history(store, parse_config(fleet.mapping))
+        fleet.store_history(store, config)
         assert {name: store.status(name).phase for name in PHASES} == PHASES
         assert {(alert.asset, alert.cause) for alert in store.alerts(open=True)} == OPEN_ALERTS
-        assert [(alert.asset, alert.cause) for alert in store.alerts(open=False)] == [
-            ("orchard-way/main", "main_fouling")
-        ]
+        assert sorted((alert.asset, alert.cause) for alert in store.alerts(open=False)) == CLEARED_ALERTS
+        (spill,) = store.spills()
+    since, until = Week.before(now, config.zone).span(config.zone)
+    assert (spill.station, spill.kind, spill.cause) == ("harbour-street", "spill", "no_pump_running")
+    assert since < spill.start < spill.end < until
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
