@@ -128,7 +128,7 @@ def check_spill(influx, run):
     hours = sum(day.spill_hours for day in run.days["mill-lane"].values())
     for board in ("fleet", "station"):
         (row,) = panel_rows(influx, board, "Spills and near misses")
-        assert (row["station"], row["kind"], row["title"]) == ("mill-lane", "spill", "No pump running")
+        assert (row["station"], row["kind"], row["title"]) == ("mill-lane", "spill", "Pump unavailable")
         assert row["spill_hours"] == pytest.approx(hours, abs=0.2)
     assert panel_rows(influx, "fleet", "Spills and near misses", region="North") == []
     by_day = panel_rows(influx, "station", "Spill hours by day")
