@@ -135,7 +135,7 @@ def check_spill(influx, run):
     assert sum(day["spill_hours"] for day in by_day) == pytest.approx(hours, abs=0.2)
     peak = max(day["peak_level_m"] for day in panel_rows(influx, "station", "Peak level by day"))
     assert peak == pytest.approx(run.site.stations[0].overflow, abs=0.1)
-    outcomes = [alert["outcome"] for alert in panel_rows(influx, "station", "Alerts")]
+    outcomes = [alert["outcome"] for alert in panel_rows(influx, "station", "Alerts", place=1)]
     assert (outcomes.count("other_cause"), outcomes[-1]) == (1, "")
 
 
