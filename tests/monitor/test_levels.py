@@ -235,7 +235,7 @@ def test_a_repair_is_confirmed_as_failed_only_while_the_well_does_not_fall():
 def test_every_poll_that_leads_to_an_alert_is_urgent_and_ordinary_ones_are_not():
     config = configured(("level", "high_float"))
     bounds = settled().monitor(config).urgent_bounds("s1")
-    assert bounds == pytest.approx({"level": 1.65, "high_float": 0.5})
+    assert bounds == pytest.approx({"level": 2.1, "high_float": 0.5})
     well = power_cut()
     urgent = [any(row[name] >= bound for name, bound in bounds.items()) for row in well.rows]
     assert not any(urgent[: FILL // 10])

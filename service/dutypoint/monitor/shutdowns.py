@@ -20,6 +20,9 @@ class Out(NamedTuple):
         return Out(self.station or other.station, self.pumps | other.pumps)
 
 
+_NOTHING = Out()
+
+
 class Schedule:
     """One station's shutdowns. They come from the store, so no checkpoint holds them."""
 
@@ -34,7 +37,7 @@ class Schedule:
 
     def during(self, start: int, end: int) -> Out:
         """What is out at any time from `start` to just before `end`."""
-        found = Out()
+        found = _NOTHING
         for since, until, out in self._spans:
             if since < end and until > start:
                 found = found.joined(out)

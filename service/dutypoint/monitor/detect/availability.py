@@ -151,19 +151,21 @@ class Availability:
         earlier = np.concatenate(((last_time,), rows.time[:-1]))
         before = np.concatenate(((last_running,), running[:-1]))
         cuts = (running != before) | (rows.time // _HOUR != earlier // _HOUR) | rows.after_gap
-        cuts[self._schedule.rows_at_edges(last_time, rows.time)] = True
+        for place in self._schedule.rows_at_edges(last_time, rows.time):
+            cuts[place] = True
         places = np.flatnonzero(cuts)
+        self._last = int(rows.time[-1]), int(running[-1]), float(rows.level[-1])
+        if not len(places):
+            return []
         from_rest = (before[places] == 0) & (rows.time[places] - earlier[places] < 1000 * COARSE)
         levels = np.where(from_rest, np.concatenate(((last_level,), rows.level[:-1]))[places], np.nan)
-        self._last = int(rows.time[-1]), int(running[-1]), float(rows.level[-1])
         changes: list[_Change] = []
         standing = (None, "rest") in self._absences
         moments = (earlier[places], rows.time[places], running[places], rows.after_gap[places], levels)
         for previous, time, bits, after_gap, level in zip(*(column.tolist() for column in moments), strict=True):
             out = self._schedule.during(time if previous < 0 else previous, time + 1)
-            if self._by_turns and self.rota.step(
-                time, bits, after_gap, time - previous >= 1000 * COARSE, level, out.pumps
-            ):
+            coarse = time - previous >= 1000 * COARSE
+            if self._by_turns and self.rota.step(time, bits, after_gap, coarse, level, out.pumps):
                 changes += [(time, (place, "rota"), self._missed(place)) for place in range(len(self.rota.pumps))]
             if (self._by_rests or standing) and standing != self._stands(time, bits, after_gap, out, standing):
                 standing = not standing

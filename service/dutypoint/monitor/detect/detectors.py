@@ -103,7 +103,8 @@ class Detectors:
         earlier = np.concatenate(((self._level,), level[:-1]))
         starts = (running > 0) & (np.concatenate(((self._running,), running[:-1])) == 0)
         self._level, self._running = float(level[-1]), int(running[-1])
-        allowed = np.maximum(SPIKE, SPIKE_RATE * np.diff(time, prepend=self._time or time[0]) * ~after_gap)
+        waits = time - np.concatenate(((self._time or time[0],), time[:-1]))
+        allowed = np.maximum(SPIKE, SPIKE_RATE * waits * ~after_gap)
         reached = np.where(level > earlier + allowed, earlier, level + 0 * earlier)
         self._enter_peaks(time, reached)
         if (excused := self._schedule.excused(time, running)) is not None:

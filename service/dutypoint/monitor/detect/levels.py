@@ -21,7 +21,7 @@ _SWITCH_OFF_FOR = 120.0  # s; waves rock a float
 _UNDER_FOR = 300.0  # s under the weir before a spill counts as over, so that it is not announced with each wave
 _HYSTERESIS = 0.1  # m
 # Shares of the room between the usual level and the overflow.
-_UNUSUAL = 0.1
+_UNUSUAL = 0.1  # from here on, a well in which no pump runs has a time to overflow
 _NO_PUMP = 0.4  # room for the standby's start level, or for a set point that has been raised
 _PUMPS_SPENT = 0.5  # and for a storm that is coped with
 _PUMPS_IN_RESERVE = 0.7  # a pump that has not come in by here is not coming
@@ -61,7 +61,6 @@ class Levels:
         self._last: Reading | None = None  # as believed
         self._weir = Weir()
         self._raised = Streak()  # high by level or by a switch
-        self._lifted = Streak()  # above its usual level
         self._low = Streak()
         span = next((each.signal.range for each in model.station.channels if each.name == "level"), None)
         factor = next((each.factor for each in model.station.channels if each.name == "level"), 1.0)
@@ -80,7 +79,7 @@ class Levels:
     def bounds(self, usual: float) -> dict[str, float]:
         """No alert comes of a row whose values are all below these."""
         bounds = dict.fromkeys(self._switches, 0.5)
-        return bounds | {"level": min(self._high, self._mark(usual, _UNUSUAL))} if self._by_level else bounds
+        return bounds | {"level": min(self._high, self._mark(usual, _NO_PUMP))} if self._by_level else bounds
 
     def take(self, rows: RawRows, unable: Callable[[int], int]) -> list[tuple[int, Well]]:
         """Each change, with its time. `unable` gives the pumps that cannot run at a time."""
@@ -94,14 +93,15 @@ class Levels:
                 self._witnesses.forget_level()
                 self._weir = Weir()
                 following = int(telling.searchsorted(place))
-                if following == len(telling):
-                    self._last = rows.reading(len(rows.time) - 1)
+                skipped_to = int(telling[following]) if following < len(telling) else len(rows.time)
+                if skipped_to > place:
+                    self._last, place = rows.reading(skipped_to - 1), skipped_to
+                if place == len(rows.time):
                     break
-                place = int(telling[following])
-            reading = rows.reading(place)
+            reading, known = rows.reading(place), self._known
             if well := self._step(reading, trace.upto(earlier + place), unable(reading.time)):
                 changes.append((reading.time, well))
-            place += 1
+            telling, place = telling if known == self._known else self._telling(rows), place + 1
         self._trace = trace.kept()
         return changes
 
@@ -122,7 +122,7 @@ class Levels:
 
     @property
     def _at_ease(self) -> bool:
-        stirred = self._episode or self._raised.since is not None or self._lifted.since is not None
+        stirred = self._episode or self._raised.since is not None
         return not stirred and self._witnesses.at_ease and (self._known or self._low.since is None)
 
     def _telling(self, rows: RawRows) -> np.ndarray:
@@ -135,7 +135,7 @@ class Levels:
         elif self._by_level:
             flags |= rows.level >= self._high
             if math.isfinite(self._overflow):
-                flags |= rows.level >= rows.usual + _UNUSUAL * (self._overflow - rows.usual)
+                flags |= rows.level >= rows.usual + _NO_PUMP * (self._overflow - rows.usual)
         return np.flatnonzero(flags)
 
     def _mark(self, usual: float, share: float) -> float:
@@ -173,7 +173,6 @@ class Levels:
             return
         limit = min(self._high, self._mark(reading.usual, _BRINK))
         self._raised.add(switched or (level is not None and level >= limit), time)
-        self._lifted.add(level is not None and level >= self._mark(reading.usual, _UNUSUAL), time)
         self._low.add(not switched and self._looks_low(reading), time)
 
     def _looks_low(self, reading: Reading) -> bool:
@@ -197,7 +196,7 @@ class Levels:
     def _begins(self, reading: Reading, trace: Trace, unable: int) -> bool:
         if self._raised.lasted(_CONFIRMED):
             return True
-        if reading.level is None or not self._lifted.lasted(_CONFIRMED):
+        if reading.level is None:
             return False
         # Rows minutes apart leave no time to wait for a pump in reserve.
         spent = trace.coarse or self._flat_out(reading, unable)

@@ -36,6 +36,9 @@ class UsualLevel:
 
     def follow(self, time: Times, level: Floats, starts: Flags) -> tuple[Floats, Flags]:
         """The usual level as it was known at each row, and whether it was learned rather than assumed."""
+        if int(time[-1]) // _HOUR == self._hour and not starts.any():
+            self._top = float(np.fmax.reduce(level, initial=self._top))
+            return np.full(len(time), self.level), np.full(len(time), self.learned)
         hours = time // _HOUR
         cuts = starts.copy()
         cuts[0] = True
@@ -52,7 +55,7 @@ class UsualLevel:
             if top > self._top:
                 self._top = top
             found.append((self.level, self.learned))
-        levels, learned = np.array(found).T[:, np.cumsum(cuts) - 1]
+        levels, learned = np.repeat(np.array(found).T, np.diff(places, append=len(time)), axis=1)
         return levels, learned > 0
 
     def _end_hour(self, next_hour: int) -> None:
