@@ -87,11 +87,14 @@ class Fleet:
                 store.save(Output(alerts=alerts, days=days, points=points))
 
     @contextmanager
-    def serving(self):
-        """The PLCs, in a process of their own. Gives a function that counts the write requests they got."""
+    def serving(self, held_levels=None):
+        """The PLCs, in a process of their own. Gives a function that counts the write requests they got.
+
+        Where the shared array `held_levels` is above zero, it replaces that station's level.
+        """
         context = multiprocessing.get_context("spawn")
         ready, writes = context.Event(), context.Value("i")
-        process = context.Process(target=_serve, args=(self, ready, writes), daemon=True)
+        process = context.Process(target=_serve, args=(self, ready, writes, held_levels), daemon=True)
         process.start()
         try:
             while not ready.wait(0.5):
@@ -122,20 +125,23 @@ def recording(number, hours):
     ]
 
 
-def _serve(fleet, ready, writes):
+def _serve(fleet, ready, writes, held_levels):
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    asyncio.run(_play(fleet, ready, writes))
+    asyncio.run(_play(fleet, ready, writes, held_levels))
 
 
-async def _play(fleet, ready, writes):
+async def _play(fleet, ready, writes, held_levels):
     """Each station plays its design's recording from a place of its own, so that their pumps are not in step."""
     recordings = [recording(number, hours=8) for number in range(DESIGNS)]
     places = random.Random(1).choices(range(len(recordings[0]) // 2), k=fleet.size)
 
     async def show(number, step):
         rows = recordings[number % DESIGNS]
-        await plcs.set(fleet.name(number), rows[(places[number] + step) % len(rows)])
+        row = rows[(places[number] + step) % len(rows)]
+        if held_levels and held_levels[number]:
+            row = row | {"level": held_levels[number] + random.gauss(0, 0.005)}
+        await plcs.set(fleet.name(number), row)
 
     async with SimulatedPlcs(parse_config({"stations": fleet.stations()}).stations) as plcs:
         for number in range(fleet.size):

@@ -21,8 +21,9 @@ Poll = tuple[str, int, Sequence[float]]
 # A feed costs the same for one row as for a hundred, so a large fleet's monitors are fed less often.
 _SECONDS_PER_NETWORK = 0.05
 _SHORTEST_ROUND, _LONGEST_ROUND = 5.0, 50.0  # s; stations polled faster than the shortest are fed as polled
-# A network with a rising well is fed out of turn, but at most this often (ms): a storm lifts a whole fleet's wells.
-_HURRIED_EVERY = 10_000
+# A network is fed out of turn this long (ms) after a poll that shows a rising well. That is time for the polls which
+# confirm it, and keeps the work in bounds when a storm lifts a whole fleet's wells.
+_HURRIED_AFTER = 11_000
 _CHECKPOINT_EVERY = 600_000
 _LOOK_EVERY = 2_000  # ms; for what other commands, and people, have stored
 _OPENED_AT_ONCE = 25  # networks; a day of their samples is in memory
@@ -59,7 +60,7 @@ class Engine:
         self._watches: dict[str, Watch] = {}
         self._by_station: dict[str, Watch] = {}
         self._turns: list[_Turn] = []
-        self._hurried: set[Watch] = set()  # those with an urgent poll that their monitor has not had
+        self._hurried: dict[Watch, int] = {}  # those with an urgent poll that their monitor has not had, and when due
         self._unopened: list[Watch] = []
         self._retries: dict[Watch, int] = {}
         self._last_look = start.time
@@ -89,13 +90,13 @@ class Engine:
             return
         for station, time, values in tick.polls:
             if (watch := self._by_station.get(station)) and watch.rows[station].add(time, values):
-                self._hurried.add(watch)
+                self._hurried.setdefault(watch, time + _HURRIED_AFTER * (1000 * watch.every < _HURRIED_AFTER))
         self._now = tick.time
         if tick.after_gap:
             for watch in self._watches.values():
                 watch.be_patient(tick.time)
             self._deal_turns()
-        for watch in [watch for watch in self._hurried if self._now - watch.position >= _HURRIED_EVERY]:
+        for watch in [watch for watch, due in self._hurried.items() if due < self._now]:
             self._feed(watch, hurried=True)
         while self._turns and self._turns[0].due <= self._now:
             self._take_turn(self._turns[0])
@@ -149,7 +150,7 @@ class Engine:
         fed = self._guarded(watch, feed, self._now, self._recorder, self._closed.keys())
         # A poll that bears the time of this very tick is left for the next feed.
         if not any(watch.rows.values()):
-            self._hurried.discard(watch)
+            self._hurried.pop(watch, None)
         return fed
 
     def _open(self, watch: Watch) -> int | None:
@@ -270,7 +271,7 @@ class Engine:
             self._retire(watch)
         current = set(self._watches.values())
         self._unopened = [watch for watch in self._unopened if watch in current] + made
-        self._hurried &= current
+        self._hurried = {watch: due for watch, due in self._hurried.items() if watch in current}
         self._retries = {watch: due for watch, due in self._retries.items() if watch in current}
         self._by_station = {station: watch for watch in self._watches.values() for station in watch.rows}
         if made or old:
