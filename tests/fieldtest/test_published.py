@@ -1,7 +1,10 @@
 """Every published test, through the commands."""
 
+import numpy as np
 import pytest
 
+from dutypoint.hydraulics.friction import velocity_head
+from dutypoint.hydraulics.water import UNIT_WEIGHT
 from tests.support import published
 from tests.support.fieldtests import fieldtest, refusal, write_table
 
@@ -31,6 +34,12 @@ def test_the_series_loss_is_what_the_published_heads_imply(tmp_path):
     loss = published.series_test(tmp_path)["curves"][2]["series_loss"]
     assert loss["k"] == pytest.approx(3.3, abs=0.2)
     assert loss["k_from_pressures"] == pytest.approx(2.3, abs=0.2)
+
+
+def test_the_pressure_drop_between_the_pumps_gives_the_published_loss_coefficient():
+    flows, drops, _ = np.array([list(row.values()) for row in published.rows("series-link-loss.csv")], float).T
+    dynamic = UNIT_WEIGHT * velocity_head(flows / 1000, 0.08) / 1000
+    assert dynamic @ drops / (dynamic @ dynamic) == pytest.approx(1.9, abs=0.1)
 
 
 def test_the_pumps_in_series_give_most_water_power_at_the_published_best_flow(tmp_path):

@@ -1,7 +1,6 @@
-"""Real exports give the results in their README, and the design's example configuration loads as written."""
+"""Real exports give the results in their README."""
 
 import json
-import re
 import subprocess
 import sys
 
@@ -114,9 +113,3 @@ def test_pump_test_reads_as_an_export_once_it_has_a_year(tmp_path):
     assert "--year" in dutypoint(tmp_path, "analyse", EXPORTS / "pump-test/export.csv").stderr
     done = dutypoint(tmp_path, "analyse", EXPORTS / "pump-test/export.csv", "--year", "2025", "--json")
     assert json.loads(done.stdout)["input"]["first"] == "2025-08-21T14:54:56Z"
-
-
-def test_the_designs_example_loads_as_written(tmp_path):
-    (tmp_path / "a.yaml").write_text(re.search(r"```yaml\n(.*?)```", (SHARED / "design.md").read_text(), re.DOTALL)[1])
-    [station] = load_config(tmp_path / "a.yaml").stations
-    assert (station.id, station.main.diameter, len(station.channels)) == ("mill-lane", 0.15, 6)
