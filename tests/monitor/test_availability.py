@@ -151,6 +151,15 @@ def test_without_an_overflow_a_well_far_past_its_start_level_shows_that_none_sta
     ]
 
 
+def test_in_a_deep_well_that_alert_comes_first_and_becomes_the_wells_own():
+    result = settled().run(2400, dead=(0, 1)).replayed(configured(well={"overflow": "4.6 m"}))
+    assert [each[:3] for each in story(result)] == [
+        (FILL + 2020, "s1", "pump_unavailable"),
+        (FILL + 2150, "s1", "high_level"),
+    ]
+    assert (len(result.alerts), result.output.spills[-1].cause) == (1, "no_pump_running")
+
+
 def test_without_a_level_a_rest_of_eight_hours_shows_it():
     well = Well(every=30).run(A_DAY).run(A_DAY // 2, dead=(0, 1)).run(CYCLE)
     assert [each[:4] for each in story(well.replayed(configured(())))] == [

@@ -140,6 +140,17 @@ def test_rows_minutes_apart_still_give_red_before_the_weir(step):
     assert result.totals().spill_hours == pytest.approx(9600 / 3600, abs=2 * step / 360)
 
 
+def test_the_starts_of_a_coarse_record_do_not_pass_for_its_usual_level():
+    level, running = [0.7, 0.6] * 4 + [0.6, 1.1, 1.6, 2.1, 0.8], [0, 1] * 4 + [0, 0, 0, 0, 1]
+    batch = rows(900 * np.arange(len(level)), level=level, p1_running=running, p2_running=0)
+    assert replay(configured(), batch).alerts == []
+
+
+def test_a_volume_needs_the_filling_below_the_inlet_just_before():
+    assert last_spill(power_cut().replayed(configured(well={"inlet": "1.9 m"}))).volume_m3 is None
+    assert last_spill(power_cut().replayed(configured(well={"inlet": "2.5 m"}))).volume_m3 == pytest.approx(18, rel=0.02)
+
+
 def test_a_spike_in_coarse_rows_on_top_of_a_storm_raises_nothing():
     level = [*[0.8, 1.2, 1.5] * 30, 1.6, 1.75, 1.9, 2.9, 2.0, 1.8, 1.2]
     assert replay(configured(pumps=None), rows(900 * np.arange(len(level)), level=level)).alerts == []

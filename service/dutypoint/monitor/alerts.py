@@ -82,6 +82,12 @@ class AlertBook:
             alerts.append(replace(entry.alert, confirmed=confirmed, shortfall=shortfall, evidence=told.evidence))
         return alerts
 
+    def hand_to_well(self, symptom: str) -> None:
+        """Make the alert that has only this symptom the well's own, which says the same and more."""
+        for entry in self.entries:
+            if entry.symptoms == {symptom}:
+                entry.symptoms, entry.fault = frozenset(), None
+
     def drop(self, now: int, unwanted: Callable[[str, Cause], bool]) -> list[Alert]:
         """Clear the alerts on faults, by asset and cause, that are no longer watched."""
         dropped = [entry for entry in self.entries if entry.fault and unwanted(entry.alert.asset, entry.alert.cause)]

@@ -37,7 +37,7 @@ class Situation:
         self.well, self.pumps, self.out = Well(), Pumps(), Out()
         self._excused = Out()  # what is out of service, or has been since the last row
         self._idle_well = False  # the well became high, or went over, with no pump running
-        self._standstill_first = False  # before the well's own alert could say that no pump runs
+        self._standstill_first = False  # and the well has no alert of its own yet to say that no pump runs
         self._spill_cause: SpillCause | None = None
         self._counted_until: int | None = None
 
@@ -88,6 +88,9 @@ class Situation:
 
     def _note_well(self, well: Well) -> list[Spill]:
         earlier, self.well, spill = self.well.spill, well, well.spill
+        if self._danger(well) or (well.state and self._excused.station):
+            self._standstill_first = False
+            self.book.hand_to_well("standstill")
         if spill is None:
             return []
         news = earlier is None or (earlier.start, earlier.kind) != (spill.start, spill.kind)

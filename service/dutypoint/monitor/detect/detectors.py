@@ -13,6 +13,7 @@ from dutypoint.monitor.detect.episode import SPIKE, SPIKE_RATE
 from dutypoint.monitor.detect.levels import Levels, Well
 from dutypoint.monitor.detect.rows import RawRows
 from dutypoint.monitor.ledger import Ledger
+from dutypoint.monitor.screening import COARSE
 from dutypoint.monitor.shutdowns import Out, Schedule
 from dutypoint.monitor.signals import UNKNOWN, Signals
 from dutypoint.samples import Flags, Floats, Times
@@ -101,9 +102,10 @@ class Detectors:
         if "level" not in signals.row:
             return RawRows(signals, time, values, after_gap, level, running, level, np.zeros(len(time), bool))
         earlier = np.concatenate(((self._level,), level[:-1]))
-        starts = (running > 0) & (np.concatenate(((self._running,), running[:-1])) == 0)
-        self._level, self._running = float(level[-1]), int(running[-1])
         waits = time - np.concatenate(((self._time or time[0],), time[:-1]))
+        # By the first row of a run in a coarse record, the well has been pumped down from its start level.
+        starts = (running > 0) & (np.concatenate(((self._running,), running[:-1])) == 0) & (waits < 1000 * COARSE)
+        self._level, self._running = float(level[-1]), int(running[-1])
         allowed = np.maximum(SPIKE, SPIKE_RATE * waits * ~after_gap)
         reached = np.where(level > earlier + allowed, earlier, level + 0 * earlier)
         self._enter_peaks(time, reached)

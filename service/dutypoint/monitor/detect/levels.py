@@ -216,7 +216,8 @@ class Levels:
         over = self._weir.over
         over_since = over.since if over.lasted(_CONFIRMED) else over_since
         if episode.spill_start is None:
-            episode.inflow = filling_rate(self._model, trace) or (None if reading.running else episode.inflow)
+            if self._weir.undecided_since is None:
+                episode.inflow = filling_rate(self._model, trace)
             episode.why = episode.why if over_since is None else _why(reading)
         if reading.after_gap or not self._can_see_weir(before):
             episode.count_blind((reading.time - before.time) / 1000, reading.time, self._ledger)

@@ -10,7 +10,7 @@ from dutypoint.monitor.model import StationModel
 
 # Metres under the overflow.
 _REACHES = 0.005  # half of the centimetre to which levels are often rounded
-_LEAVES = 0.02  # more than a sensor's noise
+_LEAVES = 0.015  # three times a sensor's usual noise
 _NEAR = 0.1  # a level that stops here has met the end of its sensor's range, or a weir that is lower than drawn
 RIPPLE = 0.02  # m
 _STANDS_FOR = 300.0  # s at least, and as long as it would have needed to rise through `_NEAR`
