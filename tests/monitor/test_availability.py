@@ -155,7 +155,7 @@ def test_in_a_deep_well_that_alert_comes_first_and_becomes_the_wells_own():
     result = settled().run(2400, dead=(0, 1)).replayed(configured(well={"overflow": "4.6 m"}))
     assert [each[:3] for each in story(result)] == [
         (FILL + 2020, "s1", "pump_unavailable"),
-        (FILL + 2150, "s1", "high_level"),
+        (FILL + 2160, "s1", "high_level"),
     ]
     assert (len(result.alerts), result.output.spills[-1].cause) == (1, "no_pump_running")
 

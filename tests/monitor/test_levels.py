@@ -25,13 +25,13 @@ def test_with_no_pump_running_one_red_goes_from_high_level_to_spill_and_clears()
     result = power_cut().replayed(configured(("level", "flow")))
     [alert] = result.alerts
     raised, over, *_, cleared = story(result)
-    # Two fifths of the way from 1.5 m to the weir is 2.1 m, which leaves 900 s.
-    assert raised == (FILL + 1510, "s1", "high_level", "red", "high")
+    # Two fifths of the way from 1.5 m to the weir is 2.1 m, which leaves 900 s; the third reading there raises.
+    assert raised == (FILL + 1520, "s1", "high_level", "red", "high")
     assert over == (FILL + 2410, "s1", "spill", "red", "spill")
     # Two pumps take it from 3.04 m to under 2 m at 5 mm a second.
     assert cleared == (FILL + 4200 + 220, "s1", "spill", "green", None)
     first = result.output.alerts[0]
-    assert first.overflow_minutes == pytest.approx(890 / 60, abs=0.1)
+    assert first.overflow_minutes == pytest.approx(880 / 60, abs=0.1)
     assert "No pump is running" in first.evidence
     assert alert.phase == "red"
 
@@ -40,7 +40,7 @@ def test_a_spill_is_recorded_when_it_begins_goes_over_and_ends():
     result = power_cut().replayed(configured(("level", "flow")))
     begun, over, ended = result.output.spills
     assert [(each.kind, each.end) for each in (begun, over)] == [("near_miss", None), ("spill", None)]
-    assert begun.start == over.start == ended.start == at(FILL + 1510)
+    assert begun.start == over.start == ended.start == at(FILL + 1520)
     assert (ended.spill_start, ended.end, ended.cause) == (at(FILL + 2400), at(FILL + 4410), "no_pump_running")
     assert (ended.spill_hours, ended.peak_level_m) == pytest.approx((1810 / 3600, 3.04))
     assert ended.volume_m3 == pytest.approx(0.01 * 1800, rel=0.02)
@@ -82,6 +82,7 @@ def test_a_near_miss_has_no_hours_over():
     [
         pytest.param(lambda: settled().run(500, inflow=0.07).run(CYCLE), id="a storm that peaks at 2.15 m"),
         pytest.param(lambda: settled().run(10, level=4.0).run(CYCLE), id="one bad reading"),
+        pytest.param(lambda: settled().run(10, level=4.0).run(10, level=3.3).run(CYCLE), id="two spikes in a row"),
         pytest.param(lambda: settled().run(10, high_float=1, spill=1).run(CYCLE), id="one bad switch reading"),
         pytest.param(lambda: settled().run(3 * CYCLE, dead=(0,), signalled=False), id="the standby starts higher"),
     ],
@@ -90,6 +91,13 @@ def test_nothing_is_raised_by(well):
     result = well().replayed(configured(("level", "high_float", "spill")))
     assert (result.alerts, result.output.spills) == ([], [])
     assert result.totals().peak_level_m < 2.2
+
+
+def test_waves_on_a_level_that_the_pumps_hold_are_no_rise():
+    batch = settled().run(4 * 3600, level=2.45, p1_running=1, p2_running=1).batch()
+    level = batch["s1"].values["level"]
+    level += np.random.default_rng(1).normal(0, 0.03, len(level))
+    assert replay(configured(), batch).alerts == []
 
 
 def test_a_raised_start_level_raises_nothing():
@@ -109,7 +117,7 @@ def test_a_well_that_ordinarily_fills_nearly_to_its_weir_is_known_from_its_bench
 
 def test_a_monitor_that_has_seen_no_start_still_warns_before_the_weir():
     # The well is taken to fill to 2.25 m, and two fifths of the rest is 2.55 m.
-    assert story(Well().run(2300, dead=(0, 1)).replayed()) == [(1960, "s1", "high_level", "red", "high")]
+    assert story(Well().run(2300, dead=(0, 1)).replayed()) == [(1970, "s1", "high_level", "red", "high")]
 
 
 def test_a_slow_rise_is_raised_an_hour_ahead():
@@ -148,7 +156,9 @@ def test_the_starts_of_a_coarse_record_do_not_pass_for_its_usual_level():
 
 def test_a_volume_needs_the_filling_below_the_inlet_just_before():
     assert last_spill(power_cut().replayed(configured(well={"inlet": "1.9 m"}))).volume_m3 is None
-    assert last_spill(power_cut().replayed(configured(well={"inlet": "2.5 m"}))).volume_m3 == pytest.approx(18, rel=0.02)
+    assert last_spill(power_cut().replayed(configured(well={"inlet": "2.5 m"}))).volume_m3 == pytest.approx(
+        18, rel=0.02
+    )
 
 
 def test_a_spike_in_coarse_rows_on_top_of_a_storm_raises_nothing():

@@ -9,8 +9,8 @@ import numpy as np
 from dutypoint.config.station import SWITCHES
 from dutypoint.monitor.detect import usual
 from dutypoint.monitor.detect.availability import HELD_FOR, Availability, Pumps
-from dutypoint.monitor.detect.episode import SPIKE, SPIKE_RATE
 from dutypoint.monitor.detect.levels import Levels, Well
+from dutypoint.monitor.detect.rise import SPIKE, SPIKE_RATE
 from dutypoint.monitor.detect.rows import RawRows
 from dutypoint.monitor.ledger import Ledger
 from dutypoint.monitor.screening import COARSE
@@ -49,7 +49,8 @@ class Detectors:
             place for place, kind in enumerate(kinds) if kind not in SWITCHES
         ]
         self._invalid: tuple[int, int] | None = None  # the first and last of the latest rows without one
-        self._level, self._running = math.nan, UNKNOWN  # of the last row
+        self._levels = np.full(2, np.nan)  # of the last two rows
+        self._running, self._leapt = UNKNOWN, False  # of the last
         self._time: int | None = None
         self._out = Out()
         self._resumes_at: int | None = None
@@ -100,18 +101,25 @@ class Detectors:
         signals = self._signals
         level, running = signals.column(values, "level"), signals.mask(values, signals.running(values))
         if "level" not in signals.row:
-            return RawRows(signals, time, values, after_gap, level, running, level, np.zeros(len(time), bool))
-        earlier = np.concatenate(((self._level,), level[:-1]))
+            return RawRows(signals, time, values, after_gap, level, level, running, level, np.zeros(len(time), bool))
         waits = time - np.concatenate(((self._time or time[0],), time[:-1]))
         # By the first row of a run in a coarse record, the well has been pumped down from its start level.
         starts = (running > 0) & (np.concatenate(((self._running,), running[:-1])) == 0) & (waits < 1000 * COARSE)
-        self._level, self._running = float(level[-1]), int(running[-1])
-        allowed = np.maximum(SPIKE, SPIKE_RATE * waits * ~after_gap)
-        reached = np.where(level > earlier + allowed, earlier, level + 0 * earlier)
+        self._running, reached = int(running[-1]), self._without_spikes(level, waits * ~after_gap)
         self._enter_peaks(time, reached)
-        if (excused := self._schedule.excused(time, running)) is not None:
-            reached[excused] = np.nan
-        return RawRows(signals, time, values, after_gap, level, running, *self._usual.follow(time, reached, starts))
+        excused = self._schedule.excused(time, running)
+        ordinary = reached if excused is None else np.where(excused, np.nan, reached)
+        return RawRows(
+            signals, time, values, after_gap, level, reached, running, *self._usual.follow(time, ordinary, starts)
+        )
+
+    def _without_spikes(self, level: Floats, waits: Times) -> Floats:
+        """For two rows from each leap upward, the lowest of the last three. NaN until there are enough to tell."""
+        levels = np.concatenate((self._levels, level))
+        leaps = np.concatenate(((self._leapt,), level - levels[1:-1] > np.maximum(SPIKE, SPIKE_RATE * waits)))
+        self._levels, self._leapt = levels[-2:].copy(), bool(leaps[-1])
+        lowest = np.minimum(np.minimum(levels[:-2], levels[1:-1]), level)
+        return np.where(leaps[1:] | leaps[:-1] | np.isnan(lowest), lowest, level)
 
     def _enter_peaks(self, time: Times, reached: Floats) -> None:
         first = 0

@@ -18,8 +18,6 @@ _BLIND_FOR = 300.0  # s; in so long a well that is high may have gone over unsee
 _CONFIRMS_IN = 180.0  # s in which a high well has not fallen
 _SWITCH_CONFIRMS_IN = 420.0  # s; a switch cannot show a fall, so the pumps get time to clear it
 _FALL = 0.02  # m
-SPIKE = 0.15  # m; a reading this far above the one before is no peak until the next bears it out
-SPIKE_RATE = 1e-6  # m/ms; where rows are minutes apart, a well can truly rise so fast from one to the next
 
 
 @dataclass(slots=True)
@@ -65,10 +63,8 @@ class Episode:
 
     def follow(self, model: StationModel, before: Reading, reading: Reading, high: bool) -> None:
         self.by_switch |= bool(reading.high_float or reading.spill)
-        if before.level is not None and reading.level is not None:
-            allowed = max(SPIKE, SPIKE_RATE * (reading.time - before.time) * (not reading.after_gap))
-            reached = reading.level if reading.level <= before.level + allowed else before.level
-            self.peak = reached if self.peak is None else max(self.peak, reached)
+        if reading.level is not None and not math.isnan(reading.reached):
+            self.peak = reading.reached if self.peak is None else max(self.peak, reading.reached)
         self._confirm(reading, high)
         if self.spill_start is None or not model.has_drawdown or model.station.well.inlet:
             return

@@ -60,6 +60,7 @@ class Levels:
         self._episode: Episode | None = None
         self._last: Reading | None = None  # as believed
         self._weir = Weir()
+        self._over_since: int | None = None  # at the last row, once confirmed
         self._raised = Streak()  # high by level or by a switch
         self._low = Streak()
         span = next((each.signal.range for each in model.station.channels if each.name == "level"), None)
@@ -145,8 +146,9 @@ class Levels:
         was = self._known, self._state, self._disputed
         reading = self._witnesses.sift(raw._replace(running=trace.pumps), trace, self._episode is not None)
         before, self._last = self._last or reading, reading
-        over_since = self._weir.over.since if self._weir.over.lasted(_CONFIRMED) else None
+        over_since = self._over_since
         self._weir.follow(self._model, reading, trace, self._witnesses.still)
+        self._over_since = self._weir.over.since if _confirmed(self._weir.over, trace) else None
         self._follow(reading)
         if self._episode is None and self._begins(reading, trace, unable):
             start = reading.time if self._raised.since is None else self._raised.since
@@ -194,7 +196,7 @@ class Levels:
         return reading.running.bit_count() >= min(model.station.duty_pumps or able, able)
 
     def _begins(self, reading: Reading, trace: Trace, unable: int) -> bool:
-        if self._raised.lasted(_CONFIRMED):
+        if _confirmed(self._raised, trace):
             return True
         if reading.level is None:
             return False
@@ -213,8 +215,7 @@ class Levels:
         self, episode: Episode, before: Reading, reading: Reading, trace: Trace, over_since: int | None
     ) -> None:
         """Enter the time since the row before. `over_since` is whether the well was over at that row."""
-        over = self._weir.over
-        over_since = over.since if over.lasted(_CONFIRMED) else over_since
+        over_since = over_since if self._over_since is None else self._over_since
         if episode.spill_start is None:
             if self._weir.undecided_since is None:
                 episode.inflow = filling_rate(self._model, trace)
@@ -236,12 +237,16 @@ class Levels:
         """Set the state, and give the episode's record if this row ends it."""
         if not self._low.lasted(_SWITCH_OFF_FOR if episode.by_switch else _CONFIRMED):
             lately_over = self._state == "spill" and not self._weir.under.lasted(_UNDER_FOR)
-            self._state = "spill" if lately_over or self._weir.over.lasted(_CONFIRMED) else "high"
+            self._state = "spill" if lately_over or self._over_since is not None else "high"
             return None
-        self._state, self._episode, self._weir = None, None, Weir()
+        self._state, self._episode, self._weir, self._over_since = None, None, Weir(), None
         if self._disputed == "level" and not episode.by_switch:
             episode.doubt(reading.time, self._ledger)
         return episode.record(self._model.id, self._low.since)
+
+
+def _confirmed(streak: Streak, trace: Trace) -> bool:
+    return streak.lasted(_CONFIRMED) and (streak.readings > 2 or not trace.leaping)
 
 
 def _why(reading: Reading) -> SpillCause:

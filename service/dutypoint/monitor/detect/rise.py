@@ -13,9 +13,13 @@ from dutypoint.samples import Floats, Times
 HORIZON = 3600.0  # s; a well that will be over by then is high
 # Seconds looked back, and how far ahead such a look may be trusted. The short ones catch a sudden rise.
 _LOOKS = ((900.0, HORIZON), (180.0, 1200.0), (20.0, 300.0))
-_LEAST_STEP = 0.01  # m from each third of a look to the next; less is ripple
+_LEAST_STEP = 0.01  # m from each third of a look to the next
+_CERTAIN = 5.0  # times the noise of a third, which each step must also pass, since every row is a new chance
+SPIKE = 0.15  # m; a reading this far from the one before counts only once the next bears it out
+SPIKE_RATE = 1e-6  # m/ms; where rows are minutes apart, a well can truly move so fast from one to the next
+_AGREE = 0.03  # m between two readings of one level
 _FEWEST_ROWS = 3
-_QUICKENING = 1.5  # the most that a rise gains from one row to the next, where rows are minutes apart
+_QUICKENING = 1.5  # the most that a rise gains from one row to the next
 
 
 class Trace(NamedTuple):
@@ -52,8 +56,27 @@ class Trace(NamedTuple):
         if len(self.level) < _FEWEST_ROWS:
             return math.nan
         first, second, last = self.level[-3:]
-        expected = second + _QUICKENING * max(second - first, 0.0) if self.coarse else second
-        return float(np.minimum(last, expected))
+        expected = second + _QUICKENING * max(second - first, 0.0)
+        if self.coarse:
+            return float(np.minimum(last, expected))
+        return float(self.level[-3:].min()) if last <= expected + SPIKE else math.nan
+
+    @property
+    def leaping(self) -> bool:
+        """The last reading but one leapt, and the last does not agree with it: they may be two spikes."""
+        if len(self.level) < _FEWEST_ROWS:
+            return False
+        first, second, last = self.level[-3:].tolist()
+        allowed = max(SPIKE, SPIKE_RATE * int(self.time[-2] - self.time[-3]))
+        return bool(second - first > allowed and abs(last - second) > _AGREE)
+
+    @property
+    def noise(self) -> float:
+        """Of one reading, in m, from second differences, so that a steady rise is none. Zero with too few rows."""
+        bends = np.abs(np.diff(self.level, 2))
+        bends = bends[~np.isnan(bends)]
+        # For normal noise, a second difference's median size is 0.6745 × √6 standard deviations.
+        return float(np.median(bends)) / 1.65 if len(bends) >= 2 * _FEWEST_ROWS else 0.0
 
     @property
     def pumps(self) -> int:
@@ -73,9 +96,9 @@ class Rise(NamedTuple):
 
 def rise_of(model: StationModel, trace: Trace) -> Rise | None:
     """None unless the well is plainly rising with the pumps that run now."""
-    rises = []
+    rises, noise = [], trace.noise
     for (time, level), horizon in _looks(trace):
-        if found := _steady_rise(model, time, level):
+        if found := _steady_rise(model, time, level, noise):
             overflow = model.station.well.overflow
             room = max(model.stored(overflow) - model.stored(found.level), 0.0) if overflow else math.inf
             # Against running pumps, a rise that slows is a storm at its peak. Without any, only the sewer is filling.
@@ -90,7 +113,7 @@ def filling_rate(model: StationModel, trace: Trace) -> float | None:
     usable &= np.cumsum((trace.running > 0)[::-1])[::-1] == 0
     if not model.has_drawdown or trace.pumps != 0:
         return None
-    found = _steady_rise(model, trace.time[usable], trace.level[usable])
+    found = _steady_rise(model, trace.time[usable], trace.level[usable], trace.noise)
     return found.gain if found else None
 
 
@@ -122,7 +145,7 @@ class _Trend(NamedTuple):
     still_to_come: float  # m³, if it goes on slowing as it has
 
 
-def _steady_rise(model: StationModel, time: Times, level: Floats) -> _Trend | None:
+def _steady_rise(model: StationModel, time: Times, level: Floats, noise: float) -> _Trend | None:
     """None unless the level has risen through both halves of these rows.
 
     The rate is the lesser of the two steps between three medians, so a spike or a step gives none, and a storm that is
@@ -133,7 +156,7 @@ def _steady_rise(model: StationModel, time: Times, level: Floats) -> _Trend | No
         return None
     thirds = np.median(level[-3 * size :].reshape(3, size), axis=1).tolist()
     moments = ((time[-3 * size :] - time[-1]).reshape(3, size).mean(axis=1) / 1000).tolist()
-    if min(thirds[1] - thirds[0], thirds[2] - thirds[1]) < _LEAST_STEP:
+    if min(thirds[1] - thirds[0], thirds[2] - thirds[1]) < max(_LEAST_STEP, _CERTAIN * noise / math.sqrt(size)):
         return None
     stored = [model.stored(each) for each in thirds]
     rates, (earlier, later) = (
@@ -143,5 +166,6 @@ def _steady_rise(model: StationModel, time: Times, level: Floats) -> _Trend | No
     if min(earlier, later) <= 0:
         return None
     slowing = (earlier - later) / ((moments[2] - moments[0]) / 2)
-    reached = min(thirds[2] - min(rates) * moments[2], float(level[-1]))
+    by_middle = thirds[1] - _QUICKENING * min(rates) * moments[1]
+    reached = min(thirds[2] - min(rates) * moments[2], by_middle, float(level[-1]))
     return _Trend(reached, min(rates), min(earlier, later), later**2 / (2 * slowing) if slowing > 0 else math.inf)

@@ -17,6 +17,7 @@ class RawRows:
     values: Floats
     after_gap: Flags
     level: Floats
+    reached: Floats  # the level without spikes
     running: Times  # as bits
     usual: Floats  # see `UsualLevel`
     learned: Flags
@@ -36,6 +37,7 @@ class RawRows:
             time=int(self.time[place]),
             after_gap=bool(self.after_gap[place]),
             level=level,
+            reached=float(self.reached[place]),
             high_float=None if high_float is None else high_float > 0.5,
             spill=None if spill is None else spill > 0.5,
             running=running,

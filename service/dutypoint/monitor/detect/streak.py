@@ -11,8 +11,10 @@ from dutypoint.samples import Floats, Times
 class Streak:
     since: int | None = None
     latest: int = 0
+    readings: int = 0
 
     def add(self, holds: bool, time: int) -> None:
+        self.readings = 1 if self.since is None else self.readings + 1
         self.since = (time if self.since is None else self.since) if holds else None
         self.latest = time
 

@@ -28,6 +28,7 @@ class Reading(NamedTuple):
     time: int
     after_gap: bool
     level: float | None
+    reached: float  # the level without spikes, or NaN
     high_float: bool | None
     spill: bool | None
     running: int  # as bits
