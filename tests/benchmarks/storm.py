@@ -3,7 +3,7 @@
     python -m tests.benchmarks.storm [--stations 2500]
 
 First a few wells rise, one at a time, and then all the others at once. The clock starts when a level is set. The PLC
-shows it up to 5 s later, and the service polls it up to 5 s after that, so that much of each figure is not the service's.
+shows it up to 5 s later, which is counted here, and the service polls it up to 5 s after that.
 """
 
 import argparse

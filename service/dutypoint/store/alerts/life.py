@@ -92,4 +92,5 @@ def as_shown(status: Status, open_alerts: Iterable[Alert]) -> Status:
         return status
     if "green" in assets.values() and not status.well and status.station not in closed:
         return replace(status, assets=assets, phase="green")
-    return replace(status, assets=assets, phase="unknown", reason="Its alert is closed, but the symptom has not gone.")
+    reason = "the well reads high, but no alert is open" if status.well else "a closed alert's symptom has yet to go"
+    return replace(status, assets=assets, phase="unknown", reason=reason)
