@@ -1,8 +1,11 @@
 """High levels and spills, in the well of `tests.support.wells`."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
+from dutypoint.config import parse_config
 from dutypoint.monitor import Monitor, commission
 from dutypoint.samples import Samples
 from dutypoint.simulator import DAY, HOUR, START, Fault, Kind, Sampling, draw_site, simulate
@@ -154,11 +157,22 @@ def test_the_starts_of_a_coarse_record_do_not_pass_for_its_usual_level():
     assert replay(configured(), batch).alerts == []
 
 
-def test_a_volume_needs_the_filling_below_the_inlet_just_before():
-    assert last_spill(power_cut().replayed(configured(well={"inlet": "1.9 m"}))).volume_m3 is None
-    assert last_spill(power_cut().replayed(configured(well={"inlet": "2.5 m"}))).volume_m3 == pytest.approx(
-        18, rel=0.02
-    )
+def test_a_volume_needs_the_filling_below_the_inlet():
+    assert last_spill(power_cut().replayed(configured(well={"inlet": "0.5 m"}))).volume_m3 is None
+    below = last_spill(power_cut().replayed(configured(well={"inlet": "1.6 m"})))
+    assert below.volume_m3 == pytest.approx(18, rel=0.02)
+
+
+@pytest.mark.parametrize("inlet", [True, False], ids=["with its inlet", "without"])
+def test_a_sewer_that_backs_up_does_not_shrink_the_volume(inlet):
+    site, cut = draw_site(3, Kind()), START + 35 * HOUR
+    faults = [Fault("power_cut", cut, repair=cut + 3 * HOUR)]
+    run = simulate(site, days=2, faults=faults, sampling=Sampling(15, gaps=False), storms=False)
+    mapping = deepcopy(site.mapping)
+    if not inlet:
+        del mapping["stations"][0]["well"]["inlet"]
+    spilled = sum(day.spilled_m3 for day in run.days["s1"].values())
+    assert last_spill(replay(parse_config(mapping), run.batch)).volume_m3 == pytest.approx(spilled, rel=0.3)
 
 
 def test_a_spike_in_coarse_rows_on_top_of_a_storm_raises_nothing():

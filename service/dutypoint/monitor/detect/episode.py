@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dutypoint.monitor.detect.witnesses import Reading
 from dutypoint.monitor.ledger import Ledger
@@ -10,7 +11,7 @@ from dutypoint.monitor.results import Spill, SpillCause
 
 # What goes over is the inflow that is not pumped, and inflow cannot be seen while the level stands at the weir.
 _IDLE_SHARE = 0.9  # of the time over; against running pumps, what spills is a small difference of two unknowns
-_STEADY_FOR = 2 * 3600.0  # s for which the inflow before a spill may stand for that during it
+_STEADY_FOR = 3 * 3600.0  # s for which a measured inflow may stand for a later one; the day's pattern moves on
 _BRIDGED_FOR = 12 * 3600.0  # s, if the inflow after it is known too
 _ALIKE = 2.0  # the most by which those two may differ
 _LEAST_EMPTYING = 120.0  # s of pumping down that give the inflow after it
@@ -20,12 +21,17 @@ _SWITCH_CONFIRMS_IN = 420.0  # s; a switch cannot show a fall, so the pumps get 
 _FALL = 0.02  # m
 
 
+class Inflow(NamedTuple):
+    time: int
+    rate: float  # m³/s
+
+
 @dataclass(slots=True)
 class Episode:
     start: int
     low: float  # the level under which it is over
     why: SpillCause
-    inflow: float | None = None  # m³/s, before it went over
+    inflow: Inflow | None = None  # before it became high
     by_switch: bool = False  # a switch has been on
     spill_start: int | None = None
     seconds: float = 0.0  # over the weir
@@ -34,6 +40,7 @@ class Episode:
     peak: float | None = None
     confirmed: int | None = None
     counted_until: int = 0
+    over_until: int = 0
     _anchor: tuple[int, float | None] | None = None
     _emptying: tuple[int, float, float] | None = None  # since it left the weir: when, what it held, what was pumped
     _inflow_after: float | None = None
@@ -46,7 +53,7 @@ class Episode:
         start = max(since, self.counted_until)
         seconds = (reading.time - start) / 1000
         ledger.spread(start, reading.time, {"spill_s": seconds})
-        self.seconds += seconds
+        self.seconds, self.over_until = self.seconds + seconds, reading.time
         self.idle_seconds += seconds * (reading.running == 0)
         self.counted_until, self._emptying, self._inflow_after = reading.time, None, None
 
@@ -98,10 +105,11 @@ class Episode:
         return Spill(station, self.start, end, "spill", self.why, self.spill_start, hours, self.peak, volume)
 
     def _volume(self) -> float | None:
-        before, after = self.inflow, self._inflow_after
-        if before is None or self.idle_seconds < _IDLE_SHARE * self.seconds:
+        if self.inflow is None or self.idle_seconds < _IDLE_SHARE * self.seconds:
             return None
-        if after is None:
-            return before * self.idle_seconds if self.seconds <= _STEADY_FOR else None
-        alike = before / _ALIKE <= after <= before * _ALIKE
-        return (before + after) / 2 * self.idle_seconds if alike and self.seconds <= _BRIDGED_FOR else None
+        before, after, age = self.inflow.rate, self._inflow_after, (self.over_until - self.inflow.time) / 1000
+        if age <= _STEADY_FOR:
+            return before * self.idle_seconds
+        if after is None or age > _BRIDGED_FOR or not before / _ALIKE <= after <= before * _ALIKE:
+            return None
+        return (before + after) / 2 * self.idle_seconds

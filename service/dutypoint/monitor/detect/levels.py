@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dutypoint.monitor.detect.episode import Episode
+from dutypoint.monitor.detect.episode import Episode, Inflow
 from dutypoint.monitor.detect.rise import Rise, Trace, empty_trace, filling_rate, rise_of
 from dutypoint.monitor.detect.rows import RawRows
 from dutypoint.monitor.detect.streak import Streak
@@ -15,6 +15,7 @@ from dutypoint.monitor.detect.witnesses import Reading, Witness, Witnesses
 from dutypoint.monitor.ledger import Ledger
 from dutypoint.monitor.model import StationModel
 from dutypoint.monitor.results import Spill, SpillCause, WellState
+from dutypoint.samples import Flags
 
 _CONFIRMED = 8.0  # s, and so two readings at least, or three polls 5 s apart
 _SWITCH_OFF_FOR = 120.0  # s; waves rock a float
@@ -58,6 +59,7 @@ class Levels:
         self._known = False  # whether it has yet been seen to be low or high
         self._state: WellState | None = None
         self._episode: Episode | None = None
+        self._inflow: Inflow | None = None  # as the well last filled past its usual level
         self._last: Reading | None = None  # as believed
         self._weir = Weir()
         self._over_since: int | None = None  # at the last row, once confirmed
@@ -88,7 +90,8 @@ class Levels:
             return []
         earlier = len(self._trace.time)
         trace = self._trace.joined(Trace(rows.time, rows.level, rows.running))
-        telling, changes, place = self._telling(rows), [], 0
+        passing = self._passing(rows, trace.level[earlier - 1] if earlier else math.nan)
+        telling, changes, place = self._telling(rows, passing), [], 0
         while place < len(rows.time):
             if self._at_ease:
                 self._witnesses.forget_level()
@@ -100,9 +103,12 @@ class Levels:
                 if place == len(rows.time):
                     break
             reading, known = rows.reading(place), self._known
+            if passing[place] and self._episode is None:
+                rate = filling_rate(self._model, trace.upto(earlier + place))
+                self._inflow = Inflow(reading.time, rate) if rate else None
             if well := self._step(reading, trace.upto(earlier + place), unable(reading.time)):
                 changes.append((reading.time, well))
-            telling, place = telling if known == self._known else self._telling(rows), place + 1
+            telling, place = telling if known == self._known else self._telling(rows, passing), place + 1
         self._trace = trace.kept()
         return changes
 
@@ -126,9 +132,16 @@ class Levels:
         stirred = self._episode or self._raised.since is not None
         return not stirred and self._witnesses.at_ease and (self._known or self._low.since is None)
 
-    def _telling(self, rows: RawRows) -> np.ndarray:
-        """The places of the rows that could end a time of ease."""
-        flags = np.zeros(len(rows.time), bool)
+    def _passing(self, rows: RawRows, level_before: float) -> Flags:
+        """Where the level leaves its usual range. Higher up the sewer stores water too, so the inflow is taken here."""
+        if not math.isfinite(self._overflow):
+            return np.zeros(len(rows.time), bool)
+        mark = rows.usual + _UNUSUAL * (self._overflow - rows.usual)
+        return (rows.level >= mark) & (np.concatenate(((level_before,), rows.level[:-1])) < mark)
+
+    def _telling(self, rows: RawRows, passing: Flags) -> np.ndarray:
+        """The places of the rows that could end a time of ease, or that give the inflow."""
+        flags = passing.copy()
         for name in self._switches:
             flags |= rows.column(name) > (0.5 if self._known else -1)
         if self._by_level and not self._known:
@@ -152,10 +165,10 @@ class Levels:
         self._follow(reading)
         if self._episode is None and self._begins(reading, trace, unable):
             start = reading.time if self._raised.since is None else self._raised.since
-            self._episode = Episode(start, self._low_level(reading.usual), _why(reading))
+            self._episode = Episode(start, self._low_level(reading.usual), _why(reading), self._inflow)
         ended = None
         if self._episode:
-            self._account(self._episode, before, reading, trace, over_since)
+            self._account(self._episode, before, reading, over_since)
             ended = self._judge(self._episode, reading)
         self._known |= bool(self._episode) or self._low.lasted(_CONFIRMED)
         if was == (self._known, self._state, self._disputed):
@@ -211,15 +224,11 @@ class Levels:
         rise = rise_of(self._model, trace)
         return rise is not None and rise.pressing
 
-    def _account(
-        self, episode: Episode, before: Reading, reading: Reading, trace: Trace, over_since: int | None
-    ) -> None:
+    def _account(self, episode: Episode, before: Reading, reading: Reading, over_since: int | None) -> None:
         """Enter the time since the row before. `over_since` is whether the well was over at that row."""
         over_since = over_since if self._over_since is None else self._over_since
-        if episode.spill_start is None:
-            if self._weir.undecided_since is None:
-                episode.inflow = filling_rate(self._model, trace)
-            episode.why = episode.why if over_since is None else _why(reading)
+        if episode.spill_start is None and over_since is not None:
+            episode.why = _why(reading)
         if reading.after_gap or not self._can_see_weir(before):
             episode.count_blind((reading.time - before.time) / 1000, reading.time, self._ledger)
         if over_since is not None:

@@ -111,10 +111,13 @@ def filling_rate(model: StationModel, trace: Trace) -> float | None:
     """The inflow in m³/s, if the well has lately filled with no pump running and without backing up the sewer."""
     usable = ~np.isnan(trace.level) & (trace.level <= (model.station.well.inlet or math.inf))
     usable &= np.cumsum((trace.running > 0)[::-1])[::-1] == 0
-    if not model.has_drawdown or trace.pumps != 0:
+    time, level = trace.time[usable], trace.level[usable]
+    if not model.has_drawdown or trace.pumps != 0 or not _steady_rise(model, time, level, trace.noise):
         return None
-    found = _steady_rise(model, trace.time[usable], trace.level[usable], trace.noise)
-    return found.gain if found else None
+    # That rise errs on the slow side, as an alarm should. A volume needs the middle.
+    size = len(time) // 3
+    first, last = (model.stored(float(np.median(part))) for part in (level[:size], level[-size:]))
+    return float(1000 * (last - first) / (time[-size:].mean() - time[:size].mean()))
 
 
 def _looks(trace: Trace) -> list[tuple[tuple[Times, Floats], float]]:
