@@ -123,7 +123,7 @@ def indicator_chart(
     if station and station.required_capacity and key.endswith("capacity_m3h"):
         limit = station.required_capacity * 3600, "Required"
     title, unit = LABELS[key]
-    band = band_of(station.rules if station else rules or Rules(), key)
+    band = band_of(member, rules or Rules(), key)
     return _draw(series, title, unit, zone, units, marks, limit, size, band, spreads)
 
 

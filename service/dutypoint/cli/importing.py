@@ -52,10 +52,10 @@ def import_exports(
     config = load_config(config_path)
     start, end = parse_period(since, until, config.zone)
     with Store(data_dir, read_only=True) as store:
-        benchmarks = store.benchmarks()
+        benchmarks, shutdowns = store.benchmarks(), store.shutdowns()
     with read_exports(files, config, reading, since=start, until=end, stations=stations or ()) as exports:
         # What is printed is of these files alone; what is stored also builds on the history before them.
-        analysis = replay.analyse(config, benchmarks, exports, None)
+        analysis = replay.analyse(config, benchmarks, exports, None, shutdowns)
         with Store(data_dir) as store, progress_display() as show:
             result = import_batches(store, config, exports.batches(), lambda share: show("Storing", share))
         _warn_of_the_future(exports.span[1])

@@ -24,7 +24,7 @@ from dutypoint.report.wording import (
     waste_text,
 )
 from dutypoint.review import asset_title
-from dutypoint.review.labels import find_member, part_title
+from dutypoint.review.labels import band_of, find_member, part_title, weakest_pump
 from dutypoint.review.maintenance import VERDICT_TITLES
 
 _MEAN_TITLES = ("Main resistance", "Pump head", "Specific energy", "Capacity")
@@ -231,9 +231,9 @@ def other_stations(fleet: FleetWeek, paged: Collection[str]) -> list[Block]:
 def _station_row(config: Config, member: MemberWeek) -> list[Cell | str]:
     week, station = member.indicators, member.station
     assert week is not None
-    rules = station.rules if station else config.rules
-    head = min((pump.head_pct for pump in week.pumps.values() if pump.head_pct is not None), default=None)
+    head, weakest = weakest_pump(week, "head_pct")
     figures = week.resistance_pct, head, week.specific_energy_pct, week.capacity_pct
+    bands = [band_of(member.member, config.rules, key, weakest if key == "head_pct" else None) for key in MEANS]
     margin = member.outlook.margin.margin_pct if member.outlook and member.outlook.margin else None
     notes = [CAUSE_TITLES[alert.cause] for alert in member.open_alerts]
     notes += [finding.title for finding in member.findings if finding.kind != "surge"]
@@ -246,7 +246,7 @@ def _station_row(config: Config, member: MemberWeek) -> list[Cell | str]:
     return [
         Cell(member.title, ", ".join(filter(None, where))),
         "Out of service" if member.out_of_service else Cell(member.phase.title(), phase=member.phase),
-        *(percent_cell(value, rules, key) for value, key in zip(figures, MEANS, strict=True)),
+        *(percent_cell(value, band) for value, band in zip(figures, bands, strict=True)),
         "–" if margin is None else f"{signed(margin)}%",
         number(volume),
         quantity(member.coverage_pct, "%"),

@@ -36,7 +36,7 @@ from dutypoint.report.wording import (
     waste_text,
 )
 from dutypoint.review import LABELS, main_profile, money_text
-from dutypoint.review.labels import figure_title, part_title, value_of
+from dutypoint.review.labels import band_of, figure_title, part_title, value_of
 from dutypoint.review.maintenance import VERDICT_TITLES, Verdict
 from dutypoint.review.shutdowns import in_service
 from dutypoint.store import Store
@@ -190,9 +190,9 @@ def _latest(days: Sequence[Period]) -> Indicators | None:
     return next((day.indicators for day in reversed(days) if day.indicators.steady_hours), None)
 
 
-def _figure(config: Config, member: MemberWeek, key: str, value: float | None) -> Cell | str:
+def _figure(config: Config, member: MemberWeek, key: str, pump: str | None, value: float | None) -> Cell | str:
     if key.endswith("_pct"):
-        return percent_cell(value, member.station.rules if member.station else config.rules, key)
+        return percent_cell(value, band_of(member.member, config.rules, key, pump))
     return f"{value:,.0f}" if key == "starts" and value is not None else quantity(value, LABELS[key][1], config.units)
 
 
@@ -212,7 +212,7 @@ def _indicators(config: Config, member: MemberWeek, week: Indicators) -> Iterato
             remark = _k_remark(config, week) if key == "k_mm" else capitalised(forecasts.get(title, ""))
             if values[1] is None:
                 remark = capitalised(week.reasons.get(f"{pump}/{key}" if pump else key, ""))
-            rows.append([title, *(_figure(config, member, key, value) for value in values), remark])
+            rows.append([title, *(_figure(config, member, key, pump, value) for value in values), remark])
     if rows:
         periods = (Column(title, 1.35, True) for title in ("Last week", "This week", "Latest day"))
         yield Table([Column("Indicator", 2.8), *periods, Column("Outlook", 4.6)], rows)
@@ -232,7 +232,7 @@ def _energy(config: Config, member: MemberWeek, week: Indicators) -> Iterator[Bl
     used = {
         f"{member.id}/{name}": [
             number(pump.run_hours),
-            _figure(config, member, "starts", pump.starts),
+            _figure(config, member, "starts", name, pump.starts),
             number(pump.energy_kwh),
         ]
         for name, pump in week.pumps.items()

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from datetime import datetime, tzinfo
 
 from dutypoint.config import Config
-from dutypoint.config.rules import Rules
+from dutypoint.config.rules import Band
 from dutypoint.display import number, quantity
 from dutypoint.monitor.results import Phase
 from dutypoint.report.document import Cell
 from dutypoint.review import money_text
-from dutypoint.review.labels import band_of, month_name
+from dutypoint.review.labels import month_name
 
 
 def moment_text(moment: int, zone: tzinfo) -> str:
@@ -64,9 +64,8 @@ def round_waste_text(config: Config, energy_kwh: float | None) -> str:
     return f"{number(rounded)} kWh" if tariff is None else money_text(rounded, config.energy.currency, whole=True)
 
 
-def percent_cell(value: float | None, rules: Rules, key: str, note: str = "") -> Cell | str:
+def percent_cell(value: float | None, band: Band | None, note: str = "") -> Cell | str:
     """Marked where it lies in the orange or red band."""
-    band = band_of(rules, key)
     phase: Phase | None = None
     if value is not None and band and round(value) < band.orange:
         phase = "red" if round(value) < band.red else "orange"

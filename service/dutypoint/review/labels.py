@@ -74,7 +74,18 @@ def figure_title(asset: str, key: str) -> str:
     return f"{LABELS[key][0]}, {asset.partition('/')[2]}" if key in PUMP_KEYS else LABELS[key][0]
 
 
-def band_of(rules: Rules, key: str) -> Band | None:
+def weakest_pump(indicators: Indicators, key: str) -> tuple[float | None, str | None]:
+    """The lowest of the pumps' values, and whose it is."""
+    known = [(value, name) for name, pump in indicators.pumps.items() if (value := getattr(pump, key)) is not None]
+    return min(known, default=(None, None))
+
+
+def band_of(member: Member, fleet_rules: Rules, key: str, pump: str | None = None) -> Band | None:
+    """An indicator's limits, with what the pump, the main or the trunk overrules."""
+    if isinstance(member, Station):
+        rules = member.rules_for("main" if key == "resistance_pct" else pump or "")
+    else:
+        rules = fleet_rules.overruled_by(member.rules)
     band = getattr(rules, key, None)
     return band if isinstance(band, Band) else None
 

@@ -66,12 +66,11 @@ def outlook(
     member = find_member(config, member_id)
     if member is None:
         raise KeyError(member_id)
-    rules = member.rules if isinstance(member, Station) else config.rules
     # A fault that began yesterday has taken the capacity whatever the period's mean says.
     latest = next((day.indicators for day in days[:-8:-1] if day.indicators.capacity_m3h is not None), indicators)
     return Outlook(
         margin(member, latest) if isinstance(member, Station) else None,
-        tuple(trends(member, rules, days, events)),
+        tuple(trends(member, config.rules, days, events)),
         tuple(costs(member, indicators, days, config.energy)),
         config.energy.currency,
     )

@@ -49,7 +49,7 @@ def trends(member: Member, rules: Rules, days: Sequence[Period], events: Sequenc
         work = [event.time for event in events if event.station == member.id and event.affects(asset)]
         fresh = max((time for time in work if days and time < days[-1].end), default=0)
         known = [(day, value) for day in days if (value := value_of(day.indicators, key, pump)) is not None]
-        if known and (band := _band(member, _rules_of(member, rules, key, pump), key, days)):
+        if known and (band := _with_required(member, band_of(member, rules, key, pump), key, days)):
             series = [(day, value) for day, value in known if day.start >= fresh]
             found.append(_trend(asset, key, band, _since_commissioning(series), days[-1]))
     return found
@@ -70,16 +70,7 @@ def _since_commissioning(series: list[tuple[Period, float]]) -> list[tuple[Perio
     return [item for item in series if item[0].indicators.provisional == series[-1][0].indicators.provisional]
 
 
-def _rules_of(member: Member, rules: Rules, key: str, pump: str | None) -> Rules:
-    """With what the pump, the main or the trunk overrules."""
-    if not isinstance(member, Station):
-        return rules.overruled_by(member.rules)
-    own = next((each.rules for each in member.pumps if each.id == pump), None)
-    return rules.overruled_by(member.main.rules if key == "resistance_pct" else own)
-
-
-def _band(member: Member, rules: Rules, key: str, days: Sequence[Period]) -> Band | None:
-    band = band_of(rules, key)
+def _with_required(member: Member, band: Band | None, key: str, days: Sequence[Period]) -> Band | None:
     if band and key == "capacity_pct" and isinstance(member, Station) and member.required_capacity:
         for day in reversed(days):
             if day.indicators.capacity_m3h and day.indicators.capacity_pct:

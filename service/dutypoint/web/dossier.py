@@ -33,7 +33,6 @@ class Dossier:
         self.now = clock()
         (self.standing,) = standings(runtime, self.config, [member], self.now, open_alerts)
         self.station = self.standing.station
-        self.rules = self.station.rules if self.station else self.config.rules
         self.current = self.standing.status.indicators
 
     @cached_property

@@ -88,7 +88,7 @@ def trends(dossier: Dossier, span: int, units: System) -> list[str]:
             units=units,
             trends=dossier.outlook.trends if daily else (),
             marks=marks,
-            rules=dossier.rules,
+            rules=dossier.config.rules,
             size=_SIZE,
         )
         drawn += [chart] if chart else []

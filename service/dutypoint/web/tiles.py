@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from dutypoint.config.rules import Band, Rules
-from dutypoint.monitor.results import Indicators, Phase
-from dutypoint.review.labels import value_of
+from dutypoint.monitor.results import Phase
+from dutypoint.review.labels import band_of, value_of, weakest_pump
 from dutypoint.web.standing import Standing
 
 _SCALE_TOP = 110.0
@@ -39,12 +39,6 @@ class Figure:
         return round(100 * min(max((value - bottom) / (_SCALE_TOP - bottom), 0), 1), 1)
 
 
-def weakest_pump(indicators: Indicators, key: str, band: Band) -> Figure:
-    known = [(value, name) for name, pump in indicators.pumps.items() if (value := getattr(pump, key)) is not None]
-    value, name = min(known, default=(None, None))
-    return Figure(value, band, name)
-
-
 def _capacity(shown: Standing, band: Band) -> Figure:
     """Red below the required capacity, which is turned into per cent to go on the same bar."""
     indicators, required = shown.status.indicators, shown.station.required_capacity if shown.station else None
@@ -55,13 +49,18 @@ def _capacity(shown: Standing, band: Band) -> Figure:
 
 
 def figures(shown: Standing, fleet_rules: Rules) -> dict[str, Figure]:
+    def band(key: str, pump: str | None = None) -> Band:
+        found = band_of(shown.member, fleet_rules, key, pump)
+        assert found is not None
+        return found
+
     indicators = shown.status.indicators
-    rules = shown.station.rules if shown.station else fleet_rules
+    head, weakest = weakest_pump(indicators, "head_pct")
     return {
-        "resistance_pct": Figure(indicators.resistance_pct, rules.resistance_pct),
-        "head_pct": weakest_pump(indicators, "head_pct", rules.head_pct),
-        "specific_energy_pct": Figure(indicators.specific_energy_pct, rules.specific_energy_pct),
-        "capacity_pct": _capacity(shown, rules.capacity_pct),
+        "resistance_pct": Figure(indicators.resistance_pct, band("resistance_pct")),
+        "head_pct": Figure(head, band("head_pct", weakest), weakest),
+        "specific_energy_pct": Figure(indicators.specific_energy_pct, band("specific_energy_pct")),
+        "capacity_pct": _capacity(shown, band("capacity_pct")),
     }
 
 
