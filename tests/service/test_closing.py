@@ -87,6 +87,18 @@ def test_an_open_alerts_figures_follow_the_latest_running(rig):
     assert story(rig, alert) == ["raised"]
 
 
+def test_the_figures_of_an_old_fault_do_not_wait_for_its_next_review_and_each_day_keeps_its_own(rig):
+    alert = raised(rig, BLOCKED)
+    rig.run(19 * 60, BLOCKED, step=15 * MINUTE)
+    then, seen = rig.now, []
+    for _ in range(4):
+        rig.run(15, 0.5)
+        seen.append(rig.store.alert(alert.id).evidence)
+    assert len(set(seen)) == 4
+    assert "gives 60% of the benchmark head" in rig.store.alerts_at(then + 15 * MINUTE)[0].evidence
+    assert story(rig, alert) == ["raised", "measured"]
+
+
 def test_an_alert_ends_when_its_station_loses_its_source_and_a_later_import_reopens_it(rig):
     alert = raised(rig, BLOCKED)
     rig.reload(parse_config({"stations": [station("s1", None)]}))

@@ -78,8 +78,11 @@ class AlertBook:
             confirmed = max((each.confirmed for each in own if each.confirmed is not None), default=None)
             shortfall = max((each.shortfall for each in own if each.shortfall is not None), default=None)
             fault = next((symptoms[name][1] for name in names if symptoms and name in symptoms), entry.fault)
+            later = next((each.rewording for each in own if each.rewording and each.rewording.verdict == fault), None)
+            fault = replace(later.verdict, evidence=later.evidence) if later else fault
             told = _joined(fault, danger) if danger and entry.tells_of_well else fault or entry.alert
-            alerts.append(replace(entry.alert, confirmed=confirmed, shortfall=shortfall, evidence=told.evidence))
+            alert = replace(entry.alert, confirmed=confirmed, shortfall=shortfall, evidence=told.evidence)
+            alerts.append(replace(alert, updated=max(alert.updated, later.time)) if later else alert)
         return alerts
 
     def hand_to_well(self, symptom: str) -> None:
@@ -103,7 +106,7 @@ class AlertBook:
         danger: Danger | None = None,
     ) -> list[Alert]:
         """The alerts that these symptoms raise, change or clear."""
-        before = {entry.alert.id: entry.alert.verdict for entry in self.entries}
+        before = {entry.alert.id: (entry.alert.verdict, entry.alert.day) for entry in self.entries}
         earlier = sorted(self.entries, key=lambda entry: not entry.tells_of_well)
         self.entries, cleared = self._faults(now, symptoms, earlier, danger), []
         for entry in earlier:
@@ -121,7 +124,7 @@ class AlertBook:
                 entry.alert = _revised(entry.alert, _joined(entry.fault, danger), "red", danger.state, now, overflow)
             elif entry.fault and (entry.symptoms or entry.alert.well):
                 entry.alert = _revised(entry.alert, entry.fault, entry.phase, None, now, overflow)
-        return [alert for alert in self.open if alert.verdict != before.get(alert.id)] + cleared
+        return [alert for alert in self.open if (alert.verdict, alert.day) != before.get(alert.id)] + cleared
 
     def _faults(self, now: int, symptoms: Symptoms, earlier: list[_Entry], danger: Danger | None) -> list[_Entry]:
         """An entry for each fault. Those that carry on an earlier one take it out of `earlier`."""

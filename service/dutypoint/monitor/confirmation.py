@@ -1,7 +1,18 @@
 """Whether a symptom still shows. Smoothed figures lag behind a repair, so this looks at fresh readings alone."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from dutypoint.monitor.evidence import Verdict
+
+
+class Rewording(NamedTuple):
+    """A verdict with the figures of later running than it was reached on."""
+
+    verdict: "Verdict"
+    evidence: str
+    time: int
 
 
 class Sighting(NamedTuple):
@@ -9,6 +20,7 @@ class Sighting(NamedTuple):
 
     confirmed: int | None  # see `Alert.confirmed`
     shortfall: float | None = None
+    rewording: Rewording | None = None
 
 
 @dataclass(slots=True)

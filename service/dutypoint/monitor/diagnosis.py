@@ -7,7 +7,7 @@ from functools import partial
 from dutypoint.config.rules import Band
 from dutypoint.monitor import capacity, causes, outages
 from dutypoint.monitor.condition import Explanations, MainCondition, Recent, main_condition, recent, while_low
-from dutypoint.monitor.confirmation import Sighting
+from dutypoint.monitor.confirmation import Rewording, Sighting
 from dutypoint.monitor.drawdown import trust_in
 from dutypoint.monitor.evidence import Evidence, Focus, Verdict, add_pumps, divided, mean
 from dutypoint.monitor.instruments import Instrument, motionless_limit
@@ -251,9 +251,21 @@ class Diagnosis:
         stalls = {f"stall/{place}": stall for place, stall in self.stalls.pumps.items()}
         stalls["dead_meter"] = self.stalls.meter
         found = {name: track.sighting for name, track in tracks.items() if track.phase}
+        for symptom, mask in self._tracked():
+            if symptom[0] in found:
+                found[symptom[0]] = found[symptom[0]]._replace(rewording=self._reworded(symptom, mask))
         found |= {signal: Sighting(instrument.confirmation.since) for signal, instrument in self.instruments.items()}
         found |= {"sinking": Sighting(self.sinking.confirmed), **(self.main.sightings() if self.main else {})}
         return found | {name: Sighting(stall.confirmation.since) for name, stall in stalls.items()}
+
+    def _reworded(self, symptom: Symptom, mask: int) -> Rewording | None:
+        """An old fault is reviewed only every few hours, but its figures should not wait for that."""
+        name, _, track, _ = symptom
+        verdict = self.explanations.verdicts.get(name)
+        latest = self._explain(symptom, mask) if verdict and track.streak else None
+        if verdict and latest and (latest.asset, latest.cause) == (verdict.asset, verdict.cause):
+            return Rewording(verdict, latest.evidence, track.time)
+        return None
 
     def _forget_mended_leak(self) -> None:
         """Once the leak's effects are gone, that shows the repair many hours before the noisy rests can."""

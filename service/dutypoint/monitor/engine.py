@@ -154,13 +154,13 @@ class Monitor:
             self._model, state.stations[member], state.intake.stations[member], state.silences[member].book.open
         )
 
-    def open_alerts(self) -> list[Alert]:
-        """With their latest figures, which `feed` gives out only when a verdict changes."""
+    def open_alerts(self, statuses: Mapping[str, Status] | None = None) -> list[Alert]:
+        """With their latest figures, which `feed` gives out only now and then. Give `statuses` if they are at hand."""
         state, alerts = self._state, []
         for name, watch in state.stations.items():
             if watch.book.entries:
                 own = watch.open_alerts(state.clock or 0, state.intake.stations[name].detectors)
-                overflow = self.status(name).overflow_minutes
+                overflow = (statuses[name] if statuses else self.status(name)).overflow_minutes
                 alerts += [replace(alert, overflow_minutes=overflow) for alert in own]
         others: list[TrunkWatch | Silence] = [*state.trunks.watches.values(), *state.silences.values()]
         return alerts + [alert for other in others for alert in other.open_alerts()]

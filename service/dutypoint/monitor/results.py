@@ -136,7 +136,7 @@ class OperatingPoint:
 
 @dataclass(frozen=True, slots=True)
 class Alert:
-    """One fault. It is given out again under the same `id` when its `verdict` changes, and when it clears."""
+    """One fault. It is given out again under the same `id` when its `verdict` or `day` changes, and when it clears."""
 
     id: str  # letters, digits, - and _; the same samples always give the same id
     station: str  # the station's id, or the trunk's
@@ -160,6 +160,11 @@ class Alert:
     def verdict(self) -> tuple[str, Cause, Phase, WellState | None]:
         """A change of this is news. A change of the figures alone is not."""
         return self.asset, self.cause, self.current_phase, self.well
+
+    @property
+    def day(self) -> int:
+        """That of its figures, in UTC. One set is kept of each day, for views of the past."""
+        return self.updated // 86_400_000
 
 
 @dataclass(frozen=True, slots=True)

@@ -143,24 +143,19 @@ class Watch:
         output.alerts, history = self._sort(output.alerts)
         if history:
             recorder.save(Output(alerts=history), live=False)
-        following = [alert for alert in self.monitor.open_alerts() if alert.station in self.watched]
+        statuses = {member: self.monitor.status(member) for member in self.members}
+        following = [alert for alert in self.monitor.open_alerts(statuses) if alert.station in self.watched]
         # All are saved again with each checkpoint, so that the store and the monitor cannot stay apart.
         output.alerts += [alert for alert in following if checkpoint or alert not in self._saved]
         output.spills = [spill for spill in (*output.spills, *self.monitor.open_spills()) if spill.station in self.rows]
         self._saved = set(following)
-        recorder.save(output, [self._status(member, following, closed) for member in self.members], checkpoints)
+        recorder.save(output, [_without_closed(status, following, closed) for status in statuses.values()], checkpoints)
 
     def _caught_up(self, earlier: _CatchUp, latest: Output) -> Output:
         """All that came of the stored samples and of the first polls after them."""
         earlier.output.extend(_news(latest, earlier.judged))
         self._catching_up, self._saved = None, set()
         return replace(earlier.output, spills=_caught_up_spills(earlier))
-
-    def _status(self, member: str, following: Sequence[Alert], closed: Set[str]) -> Status:
-        assert self.monitor is not None
-        status, own = self.monitor.status(member), [alert for alert in following if alert.station == member]
-        still_open = [alert for alert in own if alert.id not in closed]
-        return status if len(still_open) == len(own) else as_shown(status, still_open)
 
     def checkpoint(self) -> Checkpoint:
         assert self.monitor is not None
@@ -189,6 +184,12 @@ class Watch:
         self._open |= latest.keys() & {alert.id for alert in news}
         self._open -= {alert.id for alert in latest.values() if alert.cleared is not None}
         return news, history
+
+
+def _without_closed(status: Status, following: Sequence[Alert], closed: Set[str]) -> Status:
+    own = [alert for alert in following if alert.station == status.station]
+    still_open = [alert for alert in own if alert.id not in closed]
+    return status if len(still_open) == len(own) else as_shown(status, still_open)
 
 
 def _midnight(time: int, zone: tzinfo) -> int:

@@ -12,8 +12,6 @@ _SUDDEN_CAUSES: tuple[Cause, ...] = ("no_flow", "main_burst")
 # A symptom that was called a false alarm is clearly worse at this many times its size, and so many points more.
 # Both, since a small one wanders by a large share, and a large one by many points.
 _CLEARLY_WORSE_TIMES, _CLEARLY_WORSE_POINTS = 1.5, 8.0
-# A past view shows figures that are at most this old (ms). More often would only fill the timeline.
-_MEASURE_EVERY = 86_400_000
 
 
 def change_of(before: Alert, after: Alert, entries: Sequence[Entry]) -> Finding | None:
@@ -26,8 +24,7 @@ def change_of(before: Alert, after: Alert, entries: Sequence[Entry]) -> Finding 
         return "eased"
     if after.verdict != before.verdict:
         return "revised"
-    last = next(entry for entry in reversed(entries) if entry.who is None)
-    return "measured" if after.evidence != last.note and after.updated - last.at >= _MEASURE_EVERY else None
+    return "measured" if after.day > before.day else None
 
 
 def _worst_well(entries: Sequence[Entry]) -> WellState | None:
