@@ -60,6 +60,12 @@ def test_a_well_that_rises_behind_an_acknowledged_red_pages_once_for_each_step(t
         f"Now RED: {BLOCKAGE}: the well is high",
         f"Now RED: {BLOCKAGE}: the well is spilling",
     ]
+    assert [event for event in line.story(alert) if event != "acknowledged"][1:] == [
+        "worse",
+        "worse",
+        "eased",
+        "revised",
+    ]
 
 
 def test_a_shelved_fault_that_becomes_a_burst_pages(timeline):

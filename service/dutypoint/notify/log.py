@@ -21,6 +21,7 @@ _SENTENCES = {
     "checked": "The repair held: the samples no longer show the fault.",
     "ended": "{note}",
 }
+_STILL_RED = "The well has fallen, but it is still red. {verdict}. {note}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +58,8 @@ def _of_entry(entry: Entry) -> LogEntry:
     ids = (entry.alert_id,)
     if entry.who is None:
         verdict = verdict_title(CAUSE_TITLES[entry.cause], entry.cause, entry.well)
-        text = _SENTENCES[entry.event].format(phase=entry.phase, verdict=verdict, note=entry.note).strip()
+        sentence = _STILL_RED if (entry.event, entry.phase) == ("eased", "red") else _SENTENCES[entry.event]
+        text = sentence.format(phase=entry.phase, verdict=verdict, note=entry.note).strip()
         phase = "green" if entry.event in ("cleared", "ended") else entry.phase
         return LogEntry(entry.at, "alert", entry.event, "Dutypoint", text, ids, phase=phase, cause=entry.cause)
     details: dict[str, Any] = {"until": entry.until, "cause": entry.found, "outcome": entry.outcome}

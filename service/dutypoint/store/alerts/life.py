@@ -20,7 +20,10 @@ def change_of(before: Alert, after: Alert, entries: Sequence[Entry]) -> Finding 
         return "cleared"
     if _is_graver(after, before.current_phase, {entry.cause for entry in entries}, _worst_well(entries)):
         return "worse"
-    if SEVERITY[after.current_phase] < SEVERITY[before.current_phase]:
+    if (
+        SEVERITY[after.current_phase] < SEVERITY[before.current_phase]
+        or _WELL_RANK[after.well] < _WELL_RANK[before.well]
+    ):
         return "eased"
     if after.verdict != before.verdict:
         return "revised"
