@@ -60,7 +60,7 @@ class Engine:
         self._watches: dict[str, Watch] = {}
         self._by_station: dict[str, Watch] = {}
         self._turns: list[_Turn] = []
-        self._hurried: dict[Watch, int] = {}  # those with an urgent poll that their monitor has not had, and when due
+        self._hurried: dict[Watch, int] = {}  # when each is to be fed out of turn
         self._unopened: list[Watch] = []
         self._retries: dict[Watch, int] = {}
         self._last_look = start.time
@@ -97,7 +97,9 @@ class Engine:
                 watch.be_patient(tick.time)
             self._deal_turns()
         for watch in [watch for watch, due in self._hurried.items() if due < self._now]:
-            self._feed(watch, hurried=True)
+            # A poll that bears the time of this very tick is left for the next feed.
+            if self._feed(watch, hurried=True) and not any(watch.rows.values()):
+                del self._hurried[watch]
         while self._turns and self._turns[0].due <= self._now:
             self._take_turn(self._turns[0])
             heapq.heapreplace(self._turns, self._turns[0])
@@ -147,11 +149,7 @@ class Engine:
         if watch.monitor is None or watch.is_waiting(self._now):
             return False
         feed = partial(watch.feed, checkpoint=checkpoint, hurried=hurried)
-        fed = self._guarded(watch, feed, self._now, self._recorder, self._closed.keys())
-        # A poll that bears the time of this very tick is left for the next feed.
-        if not any(watch.rows.values()):
-            self._hurried.pop(watch, None)
-        return fed
+        return self._guarded(watch, feed, self._now, self._recorder, self._closed.keys())
 
     def _open(self, watch: Watch) -> int | None:
         # After one failure the stored state is tried. After two, it or the stored samples may be the cause.
