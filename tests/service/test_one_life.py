@@ -32,6 +32,7 @@ ALL_CLEARS = ("cleared", "passed")
 # Twice what the engine needs to see any change, with the persistence below.
 LONG_ENOUGH = 16
 STATIONS = st.sampled_from(["s1", "s1", "s2"])
+DEEDS = st.sampled_from(["shelve", "repaired", "acknowledge", "false_alarm", "note"])
 PICK = st.integers(0, 5)
 
 
@@ -111,10 +112,13 @@ class OneLife(RuleBasedStateMachine):
         self.rig.start()
         self.dispatch = Dispatch(self.rig.config, self.store)
 
-    @initialize(head=st.sampled_from([BLOCKED, WEAK]))
-    def begin_with_a_fault(self, head):
+    @initialize(head=st.sampled_from([WEAK, BLOCKED]), deed=DEEDS, then=st.sampled_from([BLOCKED, WEAK]))
+    def begin_with_a_fault(self, head, deed, then):
+        """Chance alone seldom has someone act on a fault that then stays, or gets worse."""
         self.run(8)
         self.change_pump("s1", head)
+        self.act(deed, 0)
+        self.change_pump("s1", then)
 
     @rule(name=STATIONS, head=st.sampled_from([BLOCKED, WEAK, SOUND]))
     def change_pump(self, name, head):
@@ -135,7 +139,7 @@ class OneLife(RuleBasedStateMachine):
             assert found == ["red"] if head == BLOCKED else found
 
     @precondition(lambda self: self.store.alerts())
-    @rule(deed=st.sampled_from(["acknowledge", "shelve", "repaired", "false_alarm", "note"]), pick=PICK)
+    @rule(deed=DEEDS, pick=PICK)
     def act(self, deed, pick):
         alerts = self.store.alerts(open=True) or self.store.alerts()
         self.do(deed, alerts[pick % len(alerts)])
