@@ -27,18 +27,18 @@ def day_document(day: Period) -> dict[str, Any]:
 
 
 def alert_document(alert: Alert) -> dict[str, Any]:
-    return _with_times(alert, "raised", "updated", "cleared")
+    return with_times(alert, "raised", "updated", "cleared")
 
 
 def spill_document(spill: Spill) -> dict[str, Any]:
-    return _with_times(spill, "start", "end", "spill_start")
+    return with_times(spill, "start", "end", "spill_start")
 
 
 def shutdown_document(shutdown: Shutdown) -> dict[str, Any]:
-    return _with_times(shutdown, "since", "until")
+    return with_times(shutdown, "since", "until")
 
 
-def _with_times(record: object, *keys: str) -> dict[str, Any]:
+def with_times(record: object, *keys: str) -> dict[str, Any]:
     document: dict[str, Any] = plain(record)
     return document | {key: to_iso(document[key]) for key in keys if document[key] is not None}
 

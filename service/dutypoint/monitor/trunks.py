@@ -178,9 +178,10 @@ class Trunks:
     ) -> dict[str, list[float]]:
         readings: dict[str, list[float]] = {}
         common = self.common_shift() if self.rest_shifts else 0.0
+        left_out = self.suspect | self._out
         for neighbour, place in zip(neighbours, layout.neighbour_heads, strict=True):
             flowing = next((name for name in neighbour.path if flows[name] > 0), None)
-            if flowing and piece.more[place] == piece.more[place] and neighbour.id not in self.suspect | self._out:
+            if flowing and piece.more[place] == piece.more[place] and neighbour.id not in left_out:
                 own = self.rest_references.get(neighbour.id, 0.0) + self.rest_shifts.get(neighbour.id, common) - common
                 readings.setdefault(flowing, []).append(piece.more[place] - own)
         return readings

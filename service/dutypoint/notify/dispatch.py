@@ -106,11 +106,9 @@ class Dispatch:
         try:
             sending.send(recipient, _as_sent(delivery), now, reached)
         except sending.DeliveryError as error:
-            # Alertmanager merges what it gets twice, so there a quick retry does no harm.
-            unanswered = isinstance(error, sending.UnansweredError) and not recipient.is_alertmanager
             with self._store.transaction() as connection:
                 notices_outbox.record_failure(connection, delivery.id, str(error), reached, now)
-                if unanswered:
+                if isinstance(error, sending.UnansweredError):
                     notices_outbox.record_silence(connection, delivery, now)
             raise
 

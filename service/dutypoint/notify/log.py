@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from dutypoint.documents import plain
+from dutypoint.documents import with_times
 from dutypoint.monitor.results import CAUSE_TITLES, Cause, Outcome, Phase
 from dutypoint.notify.wording import verdict_title
-from dutypoint.samples import to_iso
 from dutypoint.store import Store, notices_outbox
 from dutypoint.store.alerts import Entry, timeline
 from dutypoint.store.notices_outbox import Delivery, OutboxState
@@ -82,8 +81,7 @@ def _of_message(delivery: Delivery) -> LogEntry:
 
 
 def log_document(entry: LogEntry) -> dict[str, Any]:
-    document: dict[str, Any] = plain(entry)
-    return document | {"at": to_iso(entry.at), "until": entry.until and to_iso(entry.until)}
+    return with_times(entry, "at", "until")
 
 
 def outbox_state(store: Store) -> OutboxState:

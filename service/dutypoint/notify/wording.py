@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from dutypoint.documents import alert_document
+from dutypoint.monitor.alerts import LEVEL_CAUSES
 from dutypoint.monitor.results import CAUSE_TITLES, OUTCOME_TITLES, Cause, Status, WellState
 from dutypoint.notify.decisions import Case, Event
 from dutypoint.notify.planning import Group
@@ -51,7 +52,7 @@ def headline(case: Case) -> str:
 
 def verdict_title(title: str, cause: Cause, well: WellState | None) -> str:
     """An alert that the well's level has joined keeps its cause, so its title must add that."""
-    return f"{title}: {_WELL_STATES[well]}" if well and cause not in ("high_level", "spill") else title
+    return f"{title}: {_WELL_STATES[well]}" if well and cause not in LEVEL_CAUSES else title
 
 
 def _was_closed(case: Case) -> bool:

@@ -1,9 +1,8 @@
 """One week of each station and trunk, read from the store and reviewed."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 from dutypoint.config import Config, Network, Station
 from dutypoint.monitor import summarise
@@ -13,6 +12,7 @@ from dutypoint.report.maintenance import review_event
 from dutypoint.report.outcomes import CauseOutcomes, Tally, by_cause, tally
 from dutypoint.report.week import Week, midnight
 from dutypoint.review import HISTORY_DAYS, Comparison, Finding, MaintenanceEvent, Outlook, findings, outlook
+from dutypoint.review.grouping import by_station
 from dutypoint.review.labels import Member
 from dutypoint.review.shutdowns import in_service, time_out_of_service
 from dutypoint.store import Store
@@ -20,8 +20,6 @@ from dutypoint.store import Store
 NO_REGION = "No region"
 # A station that was in service for less of a week than this is not expected to have data.
 _LEAST_SERVICE_MS = 86_400_000
-
-Record = TypeVar("Record", Alert, MaintenanceEvent, Shutdown, Spill)
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,10 +114,10 @@ class _Reader:
         self._start, self._end = week.span(config.zone)
         self.week_tally: Tally = Counter()
         self.whole_tally: Tally = Counter()
-        self._open_before = _by_station(_still_open(store.alerts_at(self._start, self._start)))
-        self._events = _by_station(store.events(None, *self._history))
-        self._spills = _by_station(reversed(store.spills(None, self._last_start, self._end)))
-        self._shutdowns = _by_station(store.shutdowns(None, *self._history))
+        self._open_before = by_station(_still_open(store.alerts_at(self._start, self._start)))
+        self._events = by_station(store.events(None, *self._history))
+        self._spills = by_station(reversed(store.spills(None, self._last_start, self._end)))
+        self._shutdowns = by_station(store.shutdowns(None, *self._history))
 
     def read(self, member: Member) -> MemberWeek:
         config, network = self.config, self.config.networks_by_member[member.id]
@@ -178,13 +176,6 @@ class _Reader:
         if not any(day.indicators.covered_hours or day.indicators.steady_hours for day in days):
             return None
         return summarise(self.config.networks_by_member[member.id], self.benchmarks, member.id, days)
-
-
-def _by_station(records: Iterable[Record]) -> dict[str, list[Record]]:
-    found = defaultdict(list)
-    for record in records:
-        found[record.station].append(record)
-    return found
 
 
 def _still_open(alerts: Sequence[Alert]) -> list[Alert]:

@@ -8,9 +8,8 @@ from typing import Any
 from dutypoint.samples import Batch, Samples
 from dutypoint.store import codec, journal, outbox
 from dutypoint.store.blocks import EMPTY, Block, fill_gaps, merge
-from dutypoint.store.database import DAY, Database, bounds, insert, read_mark
+from dutypoint.store.database import DAY, IN_LIST, Database, bounds, insert, read_mark
 
-IN_LIST = "IN (SELECT value FROM json_each(?))"
 COLUMNS = "station, day, imported, loose, first, last, rows, data"
 
 # Bounds the memory of one round of packing; a whole fleet's ten minutes fit.

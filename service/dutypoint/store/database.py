@@ -22,6 +22,8 @@ FILE_NAME = "dutypoint.db"
 DAY = 86_400_000
 # Open ends of a span of time. Far from any sample, yet safe to add to.
 EARLIEST, LATEST = -(2**60), 2**60
+# Takes one JSON array, so a list of any length fits in a statement.
+IN_LIST = "IN (SELECT value FROM json_each(?))"
 
 _BUSY_SECONDS = 60.0
 _IDLE_READERS = 4

@@ -9,7 +9,7 @@ from dutypoint.config import Config
 from dutypoint.samples import to_iso
 from dutypoint.store import chunks, codec, outbox
 from dutypoint.store.blocks import merge
-from dutypoint.store.database import DAY, StoreDamagedError, now, read_mark
+from dutypoint.store.database import DAY, IN_LIST, StoreDamagedError, now, read_mark
 from dutypoint.store.store import Store
 
 log = logging.getLogger("dutypoint.store")
@@ -116,7 +116,7 @@ class Housekeeper:
             return False
         day = min(found)[0]
         keys = day, json.dumps([station for own_day, station in found if own_day == day])
-        where = f"day = ? AND station {chunks.IN_LIST}"
+        where = f"day = ? AND station {IN_LIST}"
         with self._store.transaction() as connection:
             connection.execute(f"DELETE FROM chunks WHERE imported = 0 AND {where}", keys)
             connection.execute("INSERT OR REPLACE INTO expired SELECT value, ?, 0 FROM json_each(?)", keys)

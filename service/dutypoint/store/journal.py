@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from dutypoint.store.blocks import Block, merge
-from dutypoint.store.database import insert
+from dutypoint.store.database import IN_LIST, insert
 
 # Up to this many layouts, SQLite finds the rows that hold them faster than all rows can be read.
 _FEW_LAYOUTS = 8
@@ -63,7 +63,7 @@ def read_layouts(connection: Connection, stations: Iterable[str] | None = None) 
         found = connection.execute(query)
     else:
         wanted = json.dumps(list(stations))
-        found = connection.execute(f"{query} WHERE station IN (SELECT value FROM json_each(?))", (wanted,))
+        found = connection.execute(f"{query} WHERE station {IN_LIST}", (wanted,))
     return {key: Layout(key, station, tuple(names)) for key, station, names in json.loads(found.fetchone()[0])}
 
 

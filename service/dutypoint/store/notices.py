@@ -38,7 +38,8 @@ class Notice:
     @property
     def ending(self) -> Entry | None:
         """How it came to its present end."""
-        later = (entry for entry in self.entries if (entry.id or 0) > (self.turn.id or 0))
+        turn = self.turn.id or 0
+        later = (entry for entry in self.entries if (entry.id or 0) > turn)
         return next((entry for entry in later if entry.event in ("cleared", "closed", "ended")), None)
 
 

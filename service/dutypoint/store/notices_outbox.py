@@ -6,6 +6,7 @@ from dataclasses import asdict, astuple, dataclass, field, replace
 from sqlite3 import Connection
 from typing import Any, Literal
 
+from dutypoint.store.database import IN_LIST
 from dutypoint.store.notices import Announcement, write_announcements
 
 PENDING_LIMIT = 1000  # per recipient
@@ -94,7 +95,7 @@ def enqueue(connection: Connection, label: str, message: Message, told: Sequence
 
 def drop_unwanted(connection: Connection, recipients: Collection[str], created_before: int, now: int) -> int:
     """Give up on messages for recipients that are gone, and on those that failed for too long."""
-    gone = "recipient NOT IN (SELECT value FROM json_each(?))"
+    gone = f"recipient NOT {IN_LIST}"
     count = _drop(connection, "the target was removed", now, gone, (json.dumps(list(recipients)),))
     return count + _drop(connection, "given up", now, "attempts > 100 AND created < ?", (created_before,))
 

@@ -10,7 +10,7 @@ from sqlite3 import Connection
 from typing import Literal, NamedTuple
 
 from dutypoint.store import codec
-from dutypoint.store.database import DAY, Database, add_to_mark, insert, now, read_mark
+from dutypoint.store.database import DAY, IN_LIST, Database, add_to_mark, insert, now, read_mark
 
 JOURNAL_SENT = "journal_sent"  # the last journal row that InfluxDB confirmed
 DROPPED = "influxdb_dropped"
@@ -97,7 +97,7 @@ def count_dropped(connection: Connection, points: int) -> None:
 
 def give_up(connection: Connection, kinds: Sequence[Kind], day: int, stations: str) -> None:
     """Count as dropped what was still owed of rows that retention has deleted. `stations` is a JSON list."""
-    where = f"""day = ? AND station IN (SELECT value FROM json_each(?)) AND kind IN ({",".join("?" * len(kinds))})
+    where = f"""day = ? AND station {IN_LIST} AND kind IN ({",".join("?" * len(kinds))})
         AND NOT EXISTS (SELECT 1 FROM chunks WHERE chunks.station = backlog.station AND chunks.day = backlog.day)"""
     keys = (day, stations, *kinds)
     count_dropped(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from dutypoint.monitor.benchmark import Benchmark
 from dutypoint.store import outbox
-from dutypoint.store.database import Database, bounds, now
+from dutypoint.store.database import IN_LIST, Database, bounds, now
 from dutypoint.store.forms import BENCHMARK
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class ReportRun:
 class RecordTables(Database):
     def benchmarks(self, ids: Iterable[str] | None = None) -> dict[str, Benchmark]:
         """The latest version for each of these stations and trunks that has one, or for all."""
-        where = "" if ids is None else "WHERE station IN (SELECT value FROM json_each(?))"
+        where = "" if ids is None else f"WHERE station {IN_LIST}"
         latest = f"SELECT document, max(version) FROM benchmarks {where} GROUP BY station"
         wanted = () if ids is None else (json.dumps(list(ids)),)
         ((documents,),) = self.query(f"SELECT group_concat(document) FROM ({latest})", wanted)

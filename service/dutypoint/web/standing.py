@@ -1,13 +1,12 @@
 """A station's phase as it may be shown now. A stored green says nothing once the data behind it are old."""
 
 import time
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 from dutypoint.config import Config, Station
 from dutypoint.monitor.results import Alert, Indicators, Phase, Shutdown, Status, WellState
+from dutypoint.review.grouping import by_station
 from dutypoint.review.labels import Member
 from dutypoint.store.alerts import as_shown
 from dutypoint.web.runtime import Link, Runtime
@@ -15,8 +14,6 @@ from dutypoint.web.runtime import Link, Runtime
 # A large fleet's statuses are saved about once a minute, so anything shorter would flicker.
 _SHORTEST_STALE_SECONDS = 180.0
 _MISSED_POLLS = 3
-
-_Record = TypeVar("_Record", Alert, Shutdown)
 
 
 def clock() -> int:
@@ -120,13 +117,6 @@ def _is_stale(config: Config, member: Member, status: Status, now: int) -> bool:
     return status.last_sample is None or abs(now - status.last_sample) > allowed
 
 
-def _by_station(records: Iterable[_Record]) -> dict[str, list[_Record]]:
-    grouped = defaultdict(list)
-    for record in records:
-        grouped[record.station].append(record)
-    return grouped
-
-
 def standings(
     runtime: Runtime, config: Config, chosen: Sequence[Member], now: int, open_alerts: list[Alert] | None = None
 ) -> list[Standing]:
@@ -134,8 +124,8 @@ def standings(
     store = runtime.store
     only = chosen[0].id if len(chosen) == 1 else None
     statuses = {only: store.status(only)} if only else store.statuses()
-    alerts = _by_station(store.alerts(only, open=True) if open_alerts is None else open_alerts)
-    shutdowns = _by_station(one for one in store.shutdowns(only, now, now + 1) if one.holds_at(now))
+    alerts = by_station(store.alerts(only, open=True) if open_alerts is None else open_alerts)
+    shutdowns = by_station(one for one in store.shutdowns(only, now, now + 1) if one.holds_at(now))
     found = []
     for member in chosen:
         stored = statuses.get(member.id) or Status(member.id, "unknown", {}, Indicators())

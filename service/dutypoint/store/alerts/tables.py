@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 from dutypoint.monitor.results import Alert, Cause, Outcome
 from dutypoint.store.alerts import keeping, timeline
 from dutypoint.store.alerts.keeping import Kept
-from dutypoint.store.database import Database, bounds
+from dutypoint.store.database import IN_LIST, Database, bounds
 from dutypoint.store.forms import ALERT
 
 _IN_SPAN = "raised < :until AND (cleared IS NULL OR cleared >= :since)"
 _FOLLOWED = "(cleared IS NULL OR held)"
-_IN_LIST = "IN (SELECT value FROM json_each(?))"
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +70,7 @@ class AlertTables(Database):
     def alerts_by_id(self, alert_ids: Iterable[str]) -> list[Alert]:
         """In the order given. Unknown ids are left out."""
         wanted = list(alert_ids)
-        found = {kept.alert.id: kept.alert for kept in self._kept(f"id {_IN_LIST}", json.dumps(wanted))}
+        found = {kept.alert.id: kept.alert for kept in self._kept(f"id {IN_LIST}", json.dumps(wanted))}
         return [found[key] for key in wanted if key in found]
 
     def open_alerts(self) -> dict[str, list[Alert]]:
@@ -82,7 +81,7 @@ class AlertTables(Database):
         return dict(found)
 
     def kept_alerts(self, members: Iterable[str]) -> list[Kept]:
-        return self._kept(f"station {_IN_LIST}", json.dumps(list(members)))
+        return self._kept(f"station {IN_LIST}", json.dumps(list(members)))
 
     def followed_alerts(self) -> list[Kept]:
         """Those that are open, and those that a person closed while their symptom still shows."""
@@ -91,7 +90,7 @@ class AlertTables(Database):
     def monitored_alerts(self, members: Iterable[str]) -> list[Alert]:
         """The followed alerts as a monitor must hold them: it knows nothing of closing."""
         with self.reading() as connection:
-            found = keeping.read_kept(connection, f"station {_IN_LIST} AND {_FOLLOWED}", json.dumps(list(members)))
+            found = keeping.read_kept(connection, f"station {IN_LIST} AND {_FOLLOWED}", json.dumps(list(members)))
             held = keeping.handling(connection, [kept.alert.id for kept in found if kept.held])
         phases = {key: state.closed.phase for key, state in held.items() if state.closed}
         return [

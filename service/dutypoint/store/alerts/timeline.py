@@ -8,6 +8,7 @@ from sqlite3 import Connection
 from typing import Literal
 
 from dutypoint.monitor.results import Alert, Cause, Outcome, Phase, WellState
+from dutypoint.store.database import IN_LIST
 from dutypoint.store.forms import ALERT
 
 Finding = Literal["raised", "worse", "eased", "revised", "measured", "cleared", "reopened", "ended", "checked"]
@@ -74,7 +75,7 @@ def append(connection: Connection, entry: Entry, after: Alert | None = None) -> 
 
 def read(connection: Connection, alert_ids: Iterable[str]) -> dict[str, list[Entry]]:
     """Each alert's entries, oldest first."""
-    query = f"SELECT {_COLUMNS} FROM timeline WHERE alert_id IN (SELECT value FROM json_each(?)) ORDER BY id"
+    query = f"SELECT {_COLUMNS} FROM timeline WHERE alert_id {IN_LIST} ORDER BY id"
     found: dict[str, list[Entry]] = defaultdict(list)
     for row in connection.execute(query, (json.dumps(list(alert_ids)),)):
         found[row[0]].append(Entry(*row))

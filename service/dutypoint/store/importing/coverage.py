@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from dutypoint.store.blocks import Block
-from dutypoint.store.chunks import IN_LIST
-from dutypoint.store.database import DAY, EARLIEST, LATEST
+from dutypoint.store.database import DAY, EARLIEST, IN_LIST, LATEST
 from dutypoint.store.store import Store
 
 

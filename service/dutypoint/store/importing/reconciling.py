@@ -36,7 +36,8 @@ class Reconciliation:
             elif not twins and self._is_news(story[-1]):
                 self.findings[key] = story
         self._replaced = [kept.alert.id for kept in stored if kept.alert.id not in by_id]
-        self.withdrawn = [kept.alert for kept in stored if kept.alert.id not in by_id.keys() | self.findings.keys()]
+        staying = by_id.keys() | self.findings.keys()
+        self.withdrawn = [kept.alert for kept in stored if kept.alert.id not in staying]
         if not (self.live or self.polled):
             self._orphans = [kept.alert for kept in standing if kept.followed and kept.alert.id not in self.findings]
         self.findings = {key: story for key, story in self.findings.items() if story}
